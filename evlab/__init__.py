@@ -1,0 +1,1 @@
+"""N-1 secure charging of electric vehicles, after Tian et al. (2018)."""

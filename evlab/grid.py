@@ -1,0 +1,160 @@
+"""A pandapower network as plain arrays. All use of pandapower's internals is confined to this module."""
+
+import copy
+from collections import Counter
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+from pandapower import pandapowerNet
+from pandapower.converter.pypower import to_ppc
+from pandapower.pypower.idx_bus import BS, GS
+from pandapower.pypower.makeYbus import branch_vectors
+from scipy import sparse
+
+from evlab.elimination import Plan, plan_elimination
+from evlab.units import Bools, Complexes, Floats, Ints
+
+INTACT = -1  # in place of a branch position: nothing is out
+
+
+class Circuit(NamedTuple):
+    """What the power flow equations (8) need to know of a grid, in per unit."""
+
+    from_bus: Ints  # (branches,)
+    to_bus: Ints
+    admittance: Complexes  # (branches, 4): from-from, from-to, to-from, to-to
+    shunt: Complexes  # (buses,)
+    share: Floats  # (buses,) of the distributed slack; sums to 1
+    unit_bus: Ints  # (units,)
+    setpoint: Floats
+    min_q: Floats
+    max_q: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Buses and units are numbered by their position in the net's tables; branches are its lines, then its
+    transformers, leaving out any that is out of service."""
+
+    base_mva: float
+    circuit: Circuit
+    plan: Plan
+    bus_names: list[str]
+    min_vm_pu: Floats  # (buses,)
+    max_vm_pu: Floats
+    load_bus: pd.Series  # the bus position of each row of net.load
+    case_load_mva: Complexes  # (buses,)
+    fixed_mva: Complexes  # (buses,) injected by static generators
+    branch_names: list[str]  # by end buses: "2-3", and "2-3#2" for a second circuit
+    branch_element: list[str]  # "line" or "trafo"
+    branch_index: Ints  # the row in that table
+    percent_per_pu: Floats  # (branches, 2): loading per unit of current at each end
+    normal_percent: Floats  # (branches,)
+    emergency_percent: Floats
+    splits: Bools  # (branches,) losing it splits the grid
+    unit_index: pd.Index  # the rows of net.gen
+    case_p_mw: Floats  # (units,)
+    min_p_mw: Floats
+    max_p_mw: Floats
+
+    @classmethod
+    def from_net(cls, net: pandapowerNet) -> "Grid":
+        """Read a net in the form that `evlab.readers.network.read_network` returns."""
+        position = pd.Series(np.arange(len(net.bus)), net.bus.index)
+        live = np.concatenate([net.line.in_service, net.trafo.in_service]).astype(bool)
+
+        def branches(line: object, trafo: object) -> np.ndarray:
+            return np.concatenate([np.asarray(line, float), np.asarray(trafo, float)])[live]
+
+        def limit(column: str) -> Floats:
+            return branches(net.line.get(column, []), net.trafo.get(column, []))
+
+        def by_bus(table: pd.DataFrame) -> Complexes:
+            power = ((table.p_mw + 1j * table.q_mvar) * table.scaling * table.in_service).to_numpy(complex)
+            total = np.zeros(len(net.bus), complex)
+            np.add.at(total, position[table.bus].to_numpy(), power)
+            return total
+
+        line, trafo, gen, base = net.line, net.trafo, net.gen, float(net.sn_mva)
+        from_bus = position[branches(line.from_bus, trafo.hv_bus).astype(int)].to_numpy()
+        to_bus = position[branches(line.to_bus, trafo.lv_bus).astype(int)].to_numpy()
+        unit_bus = position[gen.bus].to_numpy()
+        admittance, shunt = _admittances(net)
+        share = np.bincount(unit_bus, gen.slack_weight.to_numpy(float), len(net.bus))
+        base_ka = base / (np.sqrt(3) * net.bus.vn_kv.to_numpy(float))
+        rated_ka = [
+            branches(line.max_i_ka * line.df, trafo.sn_mva * trafo.df / (np.sqrt(3) * trafo[side]))
+            for side in ("vn_hv_kv", "vn_lv_kv")
+        ]
+        names = [str(name) for name in net.bus.name]
+        return cls(
+            base_mva=base,
+            circuit=Circuit(
+                from_bus,
+                to_bus,
+                np.ascontiguousarray(admittance[live]),
+                shunt,
+                share / share.sum(),
+                unit_bus,
+                np.array(gen.vm_pu, float),
+                gen.min_q_mvar.to_numpy(float) / base,
+                gen.max_q_mvar.to_numpy(float) / base,
+            ),
+            plan=plan_elimination(len(names), from_bus, to_bus, int(unit_bus[gen.slack.to_numpy(bool)][0])),
+            bus_names=names,
+            min_vm_pu=np.array(net.bus.min_vm_pu, float),
+            max_vm_pu=np.array(net.bus.max_vm_pu, float),
+            load_bus=pd.Series(position[net.load.bus].to_numpy(), net.load.index),
+            case_load_mva=by_bus(net.load),
+            fixed_mva=by_bus(net.sgen),
+            branch_names=_name_branches(names, from_bus, to_bus),
+            branch_element=np.repeat(["line", "trafo"], [len(line), len(trafo)])[live].tolist(),
+            branch_index=branches(line.index, trafo.index).astype(np.int64),
+            percent_per_pu=100 * np.column_stack([base_ka[from_bus] / rated_ka[0], base_ka[to_bus] / rated_ka[1]]),
+            normal_percent=limit("max_loading_percent"),
+            emergency_percent=limit("max_loading_percent_nminus1"),
+            splits=_splitting(from_bus, to_bus),
+            unit_index=gen.index.copy(),
+            case_p_mw=np.array(gen.p_mw, float),
+            min_p_mw=np.array(gen.min_p_mw, float),
+            max_p_mw=np.array(gen.max_p_mw, float),
+        )
+
+    def outage_name(self, branch: int) -> str:
+        """The name of the branch that is out, or "intact"."""
+        return "intact" if branch == INTACT else self.branch_names[branch]
+
+    def admittance_matrix(self) -> sparse.csr_array:
+        """G + jB of (8) for the intact grid, in per unit."""
+        f, t, buses = self.circuit.from_bus, self.circuit.to_bus, np.arange(len(self.bus_names))
+        values = np.concatenate([self.circuit.admittance.T.ravel(), self.circuit.shunt])
+        return sparse.csr_array((values, (np.concatenate([f, f, t, t, buses]), np.concatenate([f, t, f, t, buses]))))
+
+
+def _admittances(net: pandapowerNet) -> tuple[Complexes, Complexes]:
+    """Every branch's four admittances and every bus's shunt, from pandapower's own models."""
+    net = copy.deepcopy(net)
+    to_ppc(net, calculate_voltage_angles=True, init="flat", check_connectivity=False, mode="pf")
+    # The public return value drops branches that are out of service and keeps conductance apart.
+    branch, bus = net._ppc["branch"], net._ppc["bus"][net._pd2ppc_lookups["bus"][net.bus.index]]
+    to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
+    return np.column_stack([from_from, from_to, to_from, to_to]), (bus[:, GS] + 1j * bus[:, BS]) / net.sn_mva
+
+
+def _name_branches(bus_names: list[str], from_bus: Ints, to_bus: Ints) -> list[str]:
+    seen: Counter[tuple[int, int]] = Counter()
+    names = []
+    for a, b in zip(np.minimum(from_bus, to_bus).tolist(), np.maximum(from_bus, to_bus).tolist(), strict=True):
+        seen[a, b] += 1
+        names.append(f"{bus_names[a]}-{bus_names[b]}" + (f"#{seen[a, b]}" if seen[a, b] > 1 else ""))
+    return names
+
+
+def _splitting(from_bus: Ints, to_bus: Ints) -> Bools:
+    """The bridges of the graph: branches that lie on no loop."""
+    ends = list(zip(from_bus.tolist(), to_bus.tolist(), strict=True))
+    bridges = {frozenset(edge) for edge in nx.bridges(nx.MultiGraph(ends))}
+    return np.array([frozenset(edge) in bridges for edge in ends], bool)

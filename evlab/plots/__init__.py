@@ -1,0 +1,1 @@
+"""Everything that draws. Nothing else imports matplotlib."""

@@ -1,0 +1,1 @@
+"""The optimisers: the paper's method, step by step, and the direct solve that checks it."""

@@ -1,0 +1,16 @@
+"""The day, the array types and the tolerances that every module shares."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+HOURS = 24
+
+Floats = NDArray[np.float64]
+Complexes = NDArray[np.complex128]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+
+# A limit counts as kept when it is passed by no more than this.
+TOLERANCE_PU = 1e-4
+TOLERANCE_PERCENT = 0.05
+TOLERANCE_MW = 0.01
