@@ -22,7 +22,9 @@ def test_the_forecast_and_bounds_match_the_reference_table_within_sampling_error
     table = pd.read_csv(Path(__file__).parent / "reference" / "charging.csv").groupby("hour").mean(numeric_only=True)
     fleet = sample(3 * 280_000)
     for column in table:
-        assert getattr(forecast(fleet), column) / 3 == pytest.approx(table[column].to_numpy(), rel=0.02, abs=2)
+        expected_mw = table[column].to_numpy()
+        sd_mw = np.sqrt(2 / 3 * 0.03 * expected_mw)  # two means of three fleets, whose vehicles draw up to 0.03 MW
+        assert (np.abs(getattr(forecast(fleet), column) / 3 - expected_mw) < 3 * sd_mw).all()
     assert len(fleet.count) / 840_000 == pytest.approx(norm.cdf(0.4, 0.45, 0.15), abs=0.002)
 
 
