@@ -1,0 +1,92 @@
+"""A one-line diagram of a grid, coloured by one solved state."""
+
+import json
+
+import networkx as nx
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, Normalize
+from numpy.typing import ArrayLike
+
+from evlab.grid import INTACT
+from evlab.plots.style import OTHERS, axes_or_new, plain
+from evlab.powerflow import Flow
+from evlab.study import Study
+from evlab.units import TOLERANCE_PERCENT, TOLERANCE_PU, Floats
+
+_MAX_NAMED_BUSES = 60
+_LOADING = LinearSegmentedColormap.from_list("loading", colormaps["magma_r"](np.linspace(0.08, 0.9, 64)))
+
+
+def bus_positions(study: Study) -> Floats:
+    """Where to draw each bus, of shape (buses, 2): the case's own coordinates, or else a layout of its graph."""
+    try:
+        return np.array([json.loads(geo)["coordinates"][:2] for geo in study.net.bus.geo], float)
+    except (AttributeError, KeyError, TypeError, ValueError):
+        graph = nx.empty_graph(len(study.grid.bus_names))
+        graph.add_edges_from(zip(study.grid.circuit.from_bus.tolist(), study.grid.circuit.to_bus.tolist(), strict=True))
+        layout = nx.kamada_kawai_layout(graph) if len(graph) <= 300 else nx.spectral_layout(graph)
+        return np.array([layout[bus] for bus in graph])
+
+
+def plot_network(
+    study: Study, flow: Flow | None = None, highlight: ArrayLike = (), title: str = "", ax: Axes | None = None
+) -> Axes:
+    """Draw the grid. With the `flow` of one state, colour buses by voltage and branches by loading.
+
+    Squares are buses with a unit. The branch that is out is dotted, and a bus or branch past its limit is labelled
+    with its value. `highlight` holds the positions of branches to draw boldly.
+    """
+    grid, xy = study.grid, bus_positions(study)
+    if flow is not None and not (flow.solved.shape == () and flow.solved):
+        raise ValueError("plot_network needs one state that has a solution, as from power_flow(study, mw, 18).")
+    ax = axes_or_new(ax, (7.5, 5.8))
+    ends = np.stack([xy[grid.circuit.from_bus], xy[grid.circuit.to_bus]], axis=1)
+    named = len(xy) <= _MAX_NAMED_BUSES
+    size, has_unit = 190 if named else 25, np.isin(np.arange(len(xy)), grid.circuit.unit_bus)
+    faces = np.ones((len(xy), 4))
+    if flow is None:
+        ax.add_collection(LineCollection(list(ends), colors="#a8a8a8", linewidths=1.6))
+    else:
+        faces = _colour_state(ax, study, flow, xy, ends)
+    ax.add_collection(LineCollection(list(ends[np.asarray(highlight, int)]), colors=OTHERS[1], linewidths=5))
+    for marker, chosen, label in (("o", ~has_unit, "bus"), ("s", has_unit, "bus with a unit")):
+        ax.scatter(xy[chosen, 0], xy[chosen, 1], size, faces[chosen], marker=marker, edgecolor="#333333", zorder=3)
+        ax.plot([], [], marker, color="#333333", markerfacecolor="white", label=label)
+    for name, point, face in zip(grid.bus_names if named else [], xy, faces, strict=False):
+        ink = "black" if face[:3].mean() > 0.5 else "white"
+        ax.annotate(plain(name), point, ha="center", va="center_baseline", size=7.5, color=ink)
+    sites = [(grid.load_bus[each.load], each.name) for each in study.aggregators]
+    sites += [(grid.circuit.unit_bus[grid.unit_index.get_loc(farm.gen)], "wind") for farm in study.wind]
+    for bus, name in sites:
+        ax.annotate(plain(name), xy[bus], (9, 5), textcoords="offset points", size=9, weight="bold", color="#00694c")
+    ax.set_title(plain(title))
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.01), ncols=3)
+    ax.set_axis_off()
+    return ax
+
+
+def _colour_state(ax: Axes, study: Study, flow: Flow, xy: Floats, ends: Floats) -> Floats:
+    """Draw the branches and both colour bars, and return the colour of each bus."""
+    grid, out = study.grid, int(flow.outage)
+    live = np.arange(len(ends)) != out
+    limit = grid.normal_percent if out == INTACT else grid.emergency_percent
+    lines = LineCollection(list(ends[live]), array=flow.loading_percent[live], cmap=_LOADING, norm=Normalize(0, 130))
+    lines.set_linewidth(list(1.5 + np.minimum(flow.loading_percent[live], 150) / 35))
+    ax.add_collection(lines)
+    if out != INTACT:
+        ax.plot(*ends[out].T, ":", color="black", linewidth=1.5, label=plain(f"{grid.branch_names[out]} is out"))
+    voltage = ScalarMappable(Normalize(0.85, 1.15), "PuOr")
+    ax.figure.colorbar(lines, ax=ax, label="Branch loading (% of normal rating)", shrink=0.7, aspect=30, pad=0.02)
+    ax.figure.colorbar(voltage, ax=ax, label="Bus voltage (pu)", shrink=0.7, aspect=30, pad=0.02)
+    outside = (flow.vm_pu < grid.min_vm_pu - TOLERANCE_PU) | (flow.vm_pu > grid.max_vm_pu + TOLERANCE_PU)
+    overloaded = live & (flow.loading_percent > limit + TOLERANCE_PERCENT)
+    notes = [(xy[bus], -15, f"{flow.vm_pu[bus]:.3f} pu") for bus in np.flatnonzero(outside)]
+    notes += [(ends[k].mean(axis=0), 0, f"{flow.loading_percent[k]:.0f}%") for k in np.flatnonzero(overloaded)]
+    box = {"facecolor": "white", "edgecolor": "black", "linewidth": 0.6, "pad": 1.2}
+    for point, drop, text in notes:
+        ax.annotate(text, point, (0, drop), textcoords="offset points", ha="center", va="center", size=7.5, bbox=box)
+    return voltage.to_rgba(flow.vm_pu)

@@ -1,0 +1,36 @@
+"""Charging curves over one day."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from evlab.plots.style import FORECAST, NO_SECURITY, SECURE, axes_or_new, hour_axis, plain
+from evlab.units import Floats
+
+_COLOURS = {"forecast": FORECAST, "no security": NO_SECURITY, "secure": SECURE}
+
+
+def plot_schedules(
+    curves_mw: Mapping[str, Floats],
+    bounds_mw: tuple[Floats, Floats] | None = None,
+    title: str = "",
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw labelled curves, each of shape (hours,), over the band between the lower and upper bounds (6).
+
+    A label that starts with "forecast", "no security" or "secure" gets the colour that the course keeps for it.
+    """
+    ax = axes_or_new(ax)
+    if bounds_mw is not None:
+        ax.stairs(bounds_mw[1], baseline=bounds_mw[0], fill=True, color="#e3e3e3", label="bounds")
+    for label, power_mw in curves_mw.items():
+        key = label.lower().replace("-", " ")
+        colour = next((colour for start, colour in _COLOURS.items() if key.startswith(start)), None)
+        edges = np.arange(len(power_mw) + 1)
+        ax.step(edges, np.append(power_mw, np.asarray(power_mw)[-1]), where="post", color=colour, label=plain(label))
+    hour_axis(ax)
+    ax.set(ylabel="Charging power (MW)", title=plain(title))
+    ax.set_ylim(bottom=min(0, ax.dataLim.y0))
+    ax.legend(loc="best")
+    return ax

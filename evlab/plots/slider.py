@@ -1,0 +1,83 @@
+"""Sliders for a plain plot function, with a still figure wherever nobody can move them."""
+
+import inspect
+import io
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+from IPython import get_ipython
+from IPython.display import display
+
+
+def slider(plot: Callable[..., object], **choices: Iterable[Any]) -> None:
+    """Show `plot` with a slider for each keyword, as in `slider(plot_fleet, vehicles=[100, 1000, 10000])`.
+
+    `plot` draws one pyplot figure and does not call `plt.show()`. A slider starts at the function's default for
+    its argument, or else at the first choice. A batch run (papermill, nbval) gets that figure and no widget.
+    """
+    options = {name: list(values) for name, values in choices.items()}
+    parameters = inspect.signature(plot).parameters
+    start = {}
+    for name, values in options.items():
+        if name not in parameters or not values:
+            raise ValueError(f"A slider needs an argument of the plot function and some choices; check '{name}'.")
+        default = parameters[name].default
+        start[name] = values[0] if default is inspect.Parameter.empty else default
+        if start[name] not in values:
+            options[name] = sorted([*values, default])
+    png = _draw(plot, start)
+    still = {"image/png": png, "text/plain": f"<Figure with a slider for {', '.join(options)}>"}
+    live = _widget(plot, options, start, png)._repr_mimebundle_() if _reader_is_present() else {}
+    display(live | still, raw=True)
+
+
+def _reader_is_present() -> bool:
+    """Front ends offer the kernel a keyboard with each cell that they run. Batch runners do not."""
+    kernel = getattr(get_ipython(), "kernel", None)
+    return kernel is not None and bool(kernel.get_parent().get("content", {}).get("allow_stdin"))
+
+
+def _draw(plot: Callable[..., object], values: dict[str, Any]) -> bytes:
+    before = set(plt.get_fignums())
+    try:
+        plot(**values)
+        new = set(plt.get_fignums()) - before
+        if len(new) != 1:
+            raise ValueError("A slider's plot function must make one new figure, and must not call plt.show().")
+        png = io.BytesIO()
+        plt.figure(new.pop()).savefig(png, format="png", bbox_inches="tight")
+        return png.getvalue()
+    finally:
+        for number in set(plt.get_fignums()) - before:
+            plt.close(number)
+
+
+def _widget(plot: Callable[..., object], options: dict[str, list[Any]], start: dict[str, Any], png: bytes) -> Any:
+    import ipywidgets as widgets
+
+    sliders = {
+        name: widgets.SelectionSlider(
+            options=[(f"{value:,g}" if isinstance(value, float) else str(value), value) for value in values],
+            value=start[name],
+            description=name.replace("_", " "),
+            continuous_update=False,
+            style={"description_width": "initial"},
+            layout={"width": "32em"},
+        )
+        for name, values in options.items()
+    }
+    picture = widgets.Image(value=png, format="png", layout={"align_self": "flex-start"})
+    status = widgets.Label()
+
+    def redraw(_change: object) -> None:
+        status.value = "Working..."
+        try:
+            picture.value = _draw(plot, {name: control.value for name, control in sliders.items()})
+            status.value = ""
+        except Exception as error:  # Jupyter would hide it in a log, and leave a stale figure with no warning
+            status.value = f"The figure was not redrawn. {type(error).__name__}: {error}"
+
+    for control in sliders.values():
+        control.observe(redraw, "value")
+    return widgets.VBox([*sliders.values(), picture, status])

@@ -1,0 +1,67 @@
+"""One look for every figure. The colours are from Okabe and Ito's colour-blind-safe set."""
+
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+from matplotlib.axes import Axes
+
+FORECAST = "#7f7f7f"
+NO_SECURITY = "#D55E00"
+SECURE = "#0072B2"
+LIMIT = "#000000"
+# For everything else, so that the three colours above keep their meaning.
+OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")
+
+STYLE: dict[Any, Any] = {
+    "figure.figsize": (7.5, 3.6),
+    "figure.dpi": 100,
+    "figure.constrained_layout.use": True,
+    "figure.titlesize": 11,
+    "figure.titleweight": "bold",
+    "font.size": 10,
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=OTHERS),
+    "grid.color": "#ebebeb",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.8,
+    "pdf.fonttype": 42,
+}
+
+
+def use_style() -> None:
+    """Give all later figures the course's look. Library code uses `matplotlib.rc_context(STYLE)` instead."""
+    mpl.rcParams.update(STYLE)
+
+
+def plain(text: object) -> str:
+    """A user's text as a label that matplotlib shows as typed: never read as maths, never left out of a legend."""
+    escaped = str(text).replace("$", r"\$")
+    return f" {escaped}" if escaped.startswith("_") else escaped
+
+
+def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axes:
+    """The given axes, or those of a new pyplot figure of this size in inches."""
+    if ax is not None:
+        return ax
+    import matplotlib.pyplot as plt
+
+    return plt.subplots(figsize=size)[1]
+
+
+def hour_axis(ax: Axes) -> None:
+    """Make the x axis one day. Hour 0 runs from 00:00 to 01:00, so draw hourly values with `ax.stairs`."""
+    ax.set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel="Time of day (h)")
+
+
+def limit_line(ax: Axes, value: float, label: str = "limit") -> None:
+    """Draw a limit as a dashed horizontal line, with an entry for the legend."""
+    ax.axhline(value, color=LIMIT, linestyle="--", linewidth=1, label=plain(label))
