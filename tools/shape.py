@@ -1,0 +1,129 @@
+"""The shape that every lesson has, as rules. docs/contributing.md explains them."""
+
+import ast
+import json
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import nbformat
+from nbformat import NotebookNode
+
+NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+MAX_BYTES = 600_000
+MAX_CELL_LINES = 30
+
+
+def lessons() -> list[Path]:
+    """The course's notebooks, in order."""
+    return sorted(NOTEBOOKS.glob("[0-9][0-9]_*.ipynb"))
+
+
+def read(path: Path) -> NotebookNode:
+    return nbformat.read(path, as_version=4)
+
+
+def tagged(notebook: NotebookNode, tag: str) -> list[NotebookNode]:
+    return [cell for cell in notebook.cells if tag in cell.metadata.get("tags", [])]
+
+
+def printed(cell: NotebookNode) -> str:
+    """What a cell printed."""
+    return "".join(output.get("text", "") for output in cell.get("outputs", []))
+
+
+def solution_code(cell: NotebookNode) -> str:
+    """The Python in a folded solution, exactly as the reader sees it."""
+    return "\n".join(re.findall(r"^```python\n(.*?)^```", cell.source, re.M | re.S))
+
+
+def faults(path: Path) -> list[str]:
+    """Every way in which a stored lesson departs from the shape."""
+    notebook, number = read(path), int(path.name[:2])
+    rules = [
+        *_outline(notebook, number),
+        *_parameters(notebook),
+        *_exercises(notebook, number),
+        *_storage(notebook),
+        (path.stat().st_size <= MAX_BYTES, f"the file must be under {MAX_BYTES // 1000} kB"),
+    ]
+    return [message for kept, message in rules if not kept]
+
+
+def _outline(notebook: NotebookNode, number: int) -> Iterator[tuple[object, str]]:
+    opening = notebook.cells[0].source
+    yield opening.startswith(f"# {number}. "), f"the first cell must start with '# {number}. ' and a title"
+    for label in ("Question", "Goals", "Assumes", "Time"):
+        yield f"**{label}.**" in opening, f"the first cell must have '**{label}.**'"
+    yield 2 <= len(re.findall(r"^- ", opening, re.M)) <= 4, "the first cell must list two to four goals"
+    prose = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "markdown")
+    headings = re.findall(r"^## (.*)", prose, re.M)
+    yield headings[-2:] == ["Exercises", "What you learned"], "end with '## Exercises' and '## What you learned'"
+    yield any(h.startswith("Check") for h in headings), "a heading must start with '## Check'"
+    yield "?" in prose.rpartition("## What you learned")[2], "the last section must leave an open question"
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    yield any("assert" in cell.source for cell in code), "the check must assert something"
+    yield any("image/png" in o.get("data", {}) for cell in code for o in cell.outputs), "there must be a figure"
+
+
+def _parameters(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
+    cells = tagged(notebook, "parameters")
+    yield len(cells) == 1, "one cell must be tagged 'parameters'"
+    for cell in cells:
+        defaults = {}
+        for statement in ast.parse(cell.source).body:
+            try:
+                defaults[statement.targets[0].id] = ast.literal_eval(statement.value)
+            except (AttributeError, ValueError):
+                yield False, f"the parameters cell may only set names to literals: {ast.unparse(statement)}"
+        changed = cell.metadata.get("test_with", {})
+        yield (
+            changed and all(name in defaults and defaults[name] != value for name, value in changed.items()),
+            "the parameters cell needs `test_with` metadata that changes at least one of its values",
+        )
+
+
+def _exercises(notebook: NotebookNode, number: int) -> Iterator[tuple[object, str]]:
+    exercises = tagged(notebook, "exercise")
+    yield 2 <= len(exercises) <= 3, "two or three cells must be tagged 'exercise'"
+    yield len(tagged(notebook, "solution")) == len(exercises), "each exercise needs one cell tagged 'solution'"
+    pairs = [(cell, following) for cell, following in pairwise(notebook.cells) if cell in exercises]
+    for count, (cell, solution) in enumerate(pairs, 1):
+        name, code = f"{number}.{count}", solution_code(solution)
+        waiting = f"Exercise {name}: waiting for your answer.\n"
+        yield printed(cell) == waiting, f"exercise {name} must print only {waiting!r}"
+        yield (
+            "solution" in solution.metadata.get("tags", [])
+            and solution.source.startswith("<details>\n<summary>Solution</summary>\n\n")
+            and solution.source.endswith("\n\n</details>"),
+            f"exercise {name} must be followed by its folded solution, with blank lines inside the <details>",
+        )
+        yield f'check_answer("{name}"' in code, f"solution {name} must call check_answer"
+        wrong = cell.metadata.get("wrong", [])
+        yield (
+            wrong and all(set(w) == {"replace", "with", "hint"} and w["replace"] in code and w["hint"] for w in wrong),
+            f"exercise {name} needs `wrong` metadata: a list of replace (text in the solution), with and hint",
+        )
+
+
+def _storage(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
+    remedy = "run `python -m tools.notebooks refresh`"
+    yield set(notebook.metadata) == {"kernelspec", "language_info"}, f"stray notebook metadata: {remedy}"
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    # nbval does not compare a cell that has no execution count, and skips one with an unknown magic.
+    yield [cell.execution_count for cell in code] == list(range(1, len(code) + 1)), f"cells out of order: {remedy}"
+    for cell in code:
+        where = f"cell [{cell.execution_count}]"
+        yield set(cell.metadata) <= {"tags", "test_with", "wrong"}, f"{where} has stray metadata: {remedy}"
+        yield len(cell.source.splitlines()) <= MAX_CELL_LINES, f"{where} is over {MAX_CELL_LINES} lines"
+        yield not re.search(r"^\s*[%!]\S", cell.source, re.M), f"{where} uses a magic or a shell command"
+        yield "nbval" not in (cell.source + str(cell.metadata)).lower(), f"{where} opts out of nbval"
+        for output in cell.outputs:
+            data = output.get("data", {})
+            text = output.get("text", "") + data.get("text/plain", "")
+            yield output.output_type != "error" and output.get("name") != "stderr", f"{where} wrote to stderr"
+            yield "jupyter.widget" not in json.dumps(list(data)), f"{where} stores a widget: use `slider`"
+            yield not re.search(r"\d\.\d{7}", text), f"{where} prints over six decimals, which vary by CPU"
+            yield not re.search(r"-0\.0+(?![\d.])", text), f"{where} prints a negative zero, whose sign varies by CPU"
+            yield not re.search(r"(?<![\w.)])/\w+/\w+|\b[A-Z]:\\|at 0x", text), f"{where} prints a path or an address"
