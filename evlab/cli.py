@@ -20,6 +20,7 @@ COMMANDS = {
     "solve": "find the charging schedule",
     "check": "N-1 check of the forecast, or of a given schedule",
     "new": "write a commented study to edit",
+    "lessons": "copy the course notebooks into a folder",
 }
 
 _STATUSES = "exit status: 0 done; 1 violations found, no schedule found or not converged; 2 bad input"

@@ -1,0 +1,37 @@
+"""`evlab lessons DIR`: copy the notebooks and their sample files. A file that is already there is never replaced."""
+
+import argparse
+import os
+import shutil
+from pathlib import Path
+
+from evlab.errors import InputError
+from evlab.resources import notebooks_dir
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("folder", metavar="DIR", type=Path, help="where to put them; files already there are kept")
+
+
+def run(args: argparse.Namespace) -> int:
+    from evlab.output import writing_folder
+
+    source, folder = notebooks_dir(), args.folder.expanduser()
+    if folder.resolve().is_relative_to(source.resolve()):
+        raise InputError(f"{folder}: is where the original lessons are kept. Choose another folder.")
+    names = sorted(path.relative_to(source) for path in source.rglob("*") if path.is_file())
+    names = [name for name in names if not any(part.startswith((".", "__")) for part in name.parts)]
+    notebooks = [name for name in names if name.suffix == ".ipynb"]
+    if not notebooks:
+        raise InputError(f"{source}: holds no lessons. Install evlab again.")
+    missing = [name for name in names if not os.path.lexists(folder / name)]
+    with writing_folder(folder) as new:
+        for name in missing:
+            (new / name).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source / name, new / name)  # without the mode: an installed file may be read-only
+    print(f"Copied {len(missing)} of {len(names)} files to {folder}.")
+    for name in names:
+        if not (folder / name).is_file() or (folder / name).read_bytes() != (source / name).read_bytes():
+            print(f"Kept your {name}, which differs from the original. For a fresh copy, rename it and run this again.")
+    print(f'Start with: jupyter lab "{folder / notebooks[0]}"')
+    return 0
