@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 from pandapower import pandapowerNet
 from pandapower.converter.pypower import to_ppc
+from pandapower.pypower.idx_brch import BR_R_ASYM, SHIFT
 from pandapower.pypower.idx_bus import BS, GS
 from pandapower.pypower.makeYbus import branch_vectors
 from scipy import sparse
+from scipy.sparse.linalg import spsolve
 
 from evlab.elimination import Plan, plan_elimination
 from evlab.units import Bools, Complexes, Floats, Ints
@@ -42,10 +44,11 @@ class Grid:
     base_mva: float
     circuit: Circuit
     plan: Plan
+    flat_start: Complexes  # (buses,) 1 pu, turned by the transformers' phase shifts
     bus_names: list[str]
     min_vm_pu: Floats  # (buses,)
     max_vm_pu: Floats
-    load_bus: pd.Series  # the bus position of each row of net.load
+    load_bus: dict[int, int]  # the bus position of each row of net.load
     case_load_mva: Complexes  # (buses,)
     fixed_mva: Complexes  # (buses,) injected by static generators
     branch_names: list[str]  # by end buses: "2-3", and "2-3#2" for a second circuit
@@ -82,7 +85,8 @@ class Grid:
         from_bus = position[branches(line.from_bus, trafo.hv_bus).astype(int)].to_numpy()
         to_bus = position[branches(line.to_bus, trafo.lv_bus).astype(int)].to_numpy()
         unit_bus = position[gen.bus].to_numpy()
-        admittance, shunt = _admittances(net)
+        admittance, shift, shunt = _admittances(net)
+        reference = int(unit_bus[gen.slack.to_numpy(bool)][0])
         share = np.bincount(unit_bus, gen.slack_weight.to_numpy(float), len(net.bus))
         base_ka = base / (np.sqrt(3) * net.bus.vn_kv.to_numpy(float))
         rated_ka = [
@@ -103,11 +107,12 @@ class Grid:
                 gen.min_q_mvar.to_numpy(float) / base,
                 gen.max_q_mvar.to_numpy(float) / base,
             ),
-            plan=plan_elimination(len(names), from_bus, to_bus, int(unit_bus[gen.slack.to_numpy(bool)][0])),
+            plan=plan_elimination(len(names), from_bus, to_bus, reference),
+            flat_start=_flat_start(from_bus, to_bus, np.abs(admittance[live, 1]), shift[live], reference),
             bus_names=names,
             min_vm_pu=np.array(net.bus.min_vm_pu, float),
             max_vm_pu=np.array(net.bus.max_vm_pu, float),
-            load_bus=pd.Series(position[net.load.bus].to_numpy(), net.load.index),
+            load_bus=dict(zip(net.load.index, position[net.load.bus].tolist(), strict=True)),
             case_load_mva=by_bus(net.load),
             fixed_mva=by_bus(net.sgen),
             branch_names=_name_branches(names, from_bus, to_bus),
@@ -134,14 +139,27 @@ class Grid:
         return sparse.csr_array((values, (np.concatenate([f, f, t, t, buses]), np.concatenate([f, t, f, t, buses]))))
 
 
-def _admittances(net: pandapowerNet) -> tuple[Complexes, Complexes]:
-    """Every branch's four admittances and every bus's shunt, from pandapower's own models."""
+def _admittances(net: pandapowerNet) -> tuple[Complexes, Floats, Complexes]:
+    """Every branch's four admittances and phase shift, and every bus's shunt, from pandapower's own models."""
     net = copy.deepcopy(net)
-    to_ppc(net, calculate_voltage_angles=True, init="flat", check_connectivity=False, mode="pf")
-    # The public return value drops branches that are out of service and keeps conductance apart.
-    branch, bus = net._ppc["branch"], net._ppc["bus"][net._pd2ppc_lookups["bus"][net.bus.index]]
+    net.line["in_service"] = net.trafo["in_service"] = True  # to_ppc drops the others
+    ppc = to_ppc(net, calculate_voltage_angles=True, init="flat", check_connectivity=False, mode="pf")
+    apart = ("branch_r_asym", "branch_x_asym", "branch_g", "branch_g_asym", "branch_b_asym")  # columns it takes out
+    zeros = np.zeros(len(ppc["branch"]))
+    branch = np.column_stack([ppc["branch"][:, :BR_R_ASYM], *(ppc.get(column, zeros) for column in apart)])
+    bus = ppc["bus"][net._pd2ppc_lookups["bus"][net.bus.index]]
     to_to, from_from, from_to, to_from = branch_vectors(branch, len(branch))
-    return np.column_stack([from_from, from_to, to_from, to_to]), (bus[:, GS] + 1j * bus[:, BS]) / net.sn_mva
+    shunt = (bus[:, GS] + 1j * bus[:, BS]) / net.sn_mva
+    return np.column_stack([from_from, from_to, to_from, to_to]), np.radians(branch[:, SHIFT].real), shunt
+
+
+def _flat_start(from_bus: Ints, to_bus: Ints, susceptance: Floats, shift: Floats, reference: int) -> Complexes:
+    """A DC power flow with no load. Newton's method cannot find its own way across a 150 degree transformer."""
+    rows = np.tile(np.arange(len(from_bus)), 2)
+    incidence = sparse.csr_array((np.repeat([1.0, -1.0], len(from_bus)), (rows, np.concatenate([from_bus, to_bus]))))
+    laplacian = incidence.T @ sparse.diags_array(susceptance) @ incidence
+    grounded = laplacian + sparse.diags_array(1.0 * (np.arange(incidence.shape[1]) == reference))
+    return np.exp(1j * spsolve(grounded.tocsc(), incidence.T @ (susceptance * shift)))
 
 
 def _name_branches(bus_names: list[str], from_bus: Ints, to_bus: Ints) -> list[str]:

@@ -1,0 +1,80 @@
+"""Constraint (5), the only one that ties the hours together, under each of the three energy rules."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from evlab.errors import InputError
+from evlab.study import Study
+from evlab.units import HOURS, Bools, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyRows:
+    """Sums of charging that must equal, or stay under, a given energy. Each hour lasts 1 h."""
+
+    member: Floats  # (rows, hours, aggregators) 1 where the row counts that decision
+    energy_mwh: Floats  # (rows,)
+    equal: Bools  # (rows,) False for an upper limit
+
+    def gap_mwh(self, schedule_mw: Floats) -> Floats:
+        """The energy scheduled in each row, less its target."""
+        return self.member.reshape(len(self.equal), -1) @ schedule_mw.ravel() - self.energy_mwh
+
+    @property
+    def tolerance_mwh(self) -> Floats:
+        """The gap that counts as none."""
+        return 1e-9 * np.maximum(self.energy_mwh, self.energy_mwh.max() * 1e-2)
+
+    def met_by(self, schedule_mw: Floats) -> bool:
+        """Whether a schedule keeps every row, to within a solver's accuracy."""
+        gap = self.gap_mwh(schedule_mw)
+        return bool((np.where(self.equal, np.abs(gap), gap) <= 100 * self.tolerance_mwh).all())
+
+
+def energy_rows(study: Study) -> EnergyRows:
+    """(5): one equality for the `total` rule, else one for each aggregator."""
+    count = len(study.aggregators)
+    groups = np.ones((1, count)) if study.energy == "total" else np.eye(count)
+    names = ["the aggregators"] if study.energy == "total" else [f'aggregator "{name}"' for name in study.names]
+    need, low, high = (groups @ mw.sum(axis=0) for mw in (study.forecast_mw, study.min_mw, study.max_mw))
+    for name, wanted, least, most in zip(names, need, low, high, strict=True):
+        if not least * (1 - 1e-6) <= wanted <= most * (1 + 1e-6):
+            raise InputError(
+                f"{study.name}: the forecast of {name} is {wanted:.6g} MWh, but the hourly bounds allow only "
+                f"{least:.6g} to {most:.6g} MWh. Widen min_mw and max_mw, or change the forecast."
+            )
+    for aggregator in study.aggregators:
+        if study.energy == "vehicle" and aggregator.fleet is None:
+            raise InputError(
+                f'{study.name}: energy "vehicle" needs vehicles, but aggregator "{aggregator.name}" is only a table. '
+                'Give it `vehicles = N` or `log = "FILE"`, or use energy "aggregator".'
+            )
+    return EnergyRows(np.repeat(groups[:, None], HOURS, axis=1), np.clip(need, low, high), np.ones(len(need), bool))
+
+
+def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> EnergyRows:
+    """Under the `vehicle` rule, limit each set of hours in which a schedule asks more than the vehicles can draw.
+
+    The same object comes back when there is nothing to add.
+    """
+    if study.energy != "vehicle":
+        return rows
+    from evlab.vehicles import violated_sets
+
+    members, energies = [], []
+    for column, aggregator in enumerate(study.aggregators):
+        assert aggregator.fleet is not None
+        for hours, most_mwh in zip(*violated_sets(aggregator.fleet, schedule_mw[:, column]), strict=True):
+            member = np.zeros_like(schedule_mw)
+            member[hours, column] = 1
+            if not (rows.member == member).all(axis=(1, 2)).any():
+                members.append(member)
+                energies.append(most_mwh)
+    if not members:
+        return rows
+    return EnergyRows(
+        np.concatenate([rows.member, members]),
+        np.concatenate([rows.energy_mwh, energies]),
+        np.concatenate([rows.equal, np.zeros(len(members), bool)]),
+    )

@@ -1,0 +1,59 @@
+"""A model solved whole, with cvxpy: all hours together, and (5) kept as a constraint."""
+
+import warnings
+
+import numpy as np
+from scipy import sparse
+
+from evlab.solvers.energy import EnergyRows
+from evlab.solvers.model import PENALTY, Model
+from evlab.units import HOURS, Floats, Ints
+
+_COST_UNIT = 1e-2  # brings the numbers near 1
+
+
+def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
+    """The schedule that minimises the model. Raises ArithmeticError if the solver finds none."""
+    import cvxpy as cp  # a second's import that the paper's method does not need
+
+    unit_mw = np.maximum(model.max_mw, 1e-3 * model.max_mw.max())
+    flat = unit_mw.ravel()
+    step = cp.Variable(flat.size)  # from the centre, in units of each upper bound
+    height = cp.Variable(HOURS)  # of each hour's highest plane
+    excess = cp.Variable(HOURS, nonneg=True)
+
+    def by_hour(hour: Ints, slopes: Floats) -> sparse.csr_array:
+        count = slopes.shape[1]
+        columns = (hour[:, None] * count + np.arange(count)).ravel()
+        starts = np.arange(len(hour) + 1) * count
+        return sparse.csr_array(((slopes * unit_mw[hour]).ravel(), columns, starts), shape=(len(hour), flat.size))
+
+    plane, hour = np.nonzero(np.isfinite(model.plane_offset))
+    planes = model.plane_offset[plane, hour] + by_hour(hour, model.plane_slope[plane, hour]) @ step
+    size_mwh = np.maximum(energy.energy_mwh, flat.min())
+    member = sparse.csr_array(energy.member.reshape(len(size_mwh), -1) * flat / size_mwh[:, None])
+    gap = energy.gap_mwh(model.centre_mw) / size_mwh + member @ step
+    constraints = [
+        planes / _COST_UNIT <= height[hour],  # (2), (3)
+        gap[energy.equal] == 0,  # (5)
+        step >= (model.min_mw - model.centre_mw).ravel() / flat,  # (6)
+        step <= (model.max_mw - model.centre_mw).ravel() / flat,
+    ]
+    if not energy.equal.all():
+        constraints.append(gap[~energy.equal] <= 0)  # what the vehicles can draw
+    if len((limits := model.limits).hour):
+        past = limits.excess(model.centre_mw[limits.hour]) + by_hour(limits.hour, limits.gradient) @ step
+        constraints.append(past <= excess[limits.hour])  # (7), (9), (10), (15)
+
+    curvature = sparse.block_diag(list(model.curvature * unit_mw[:, :, None] * unit_mw[:, None]), "csc")
+    smooth = model.gradient.ravel() * flat @ step + cp.quad_form(step, curvature / 2, assume_PSD=True)
+    problem = cp.Problem(cp.Minimize((smooth + PENALTY * cp.sum(excess)) / _COST_UNIT + cp.sum(height)), constraints)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")  # every step is judged by power flows
+            problem.solve(cp.CLARABEL, tol_feas=1e-10, tol_gap_abs=1e-9, tol_gap_rel=1e-10)
+    except cp.SolverError as error:
+        raise ArithmeticError("the convex solver failed") from error
+    if step.value is None:
+        raise ArithmeticError(f"the convex solver ended as {problem.status}")
+    return np.clip(model.centre_mw + step.value.reshape(unit_mw.shape) * unit_mw, model.min_mw, model.max_mw)

@@ -1,0 +1,101 @@
+"""Lagrangian relaxation (11): put a price on energy, let each hour answer alone, and move the price until (5) holds."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from evlab.solvers.energy import EnergyRows
+from evlab.solvers.hourly import HourlyProblems, solve_quadratic
+from evlab.solvers.model import Model
+from evlab.units import Floats
+
+_MAX_DIRECTIONS = 100
+_MAX_SEARCH_STEPS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class Response:
+    """What the hours choose at some prices. There is one price for each energy row: just one in the paper."""
+
+    price: Floats  # (rows,) objective per MWh; the multiplier of (11)
+    schedule_mw: Floats  # (hours, aggregators)
+    gap_mwh: Floats  # (rows,) scheduled less required; the slope of the dual function
+
+
+def find_prices(model: Model, energy: EnergyRows, price: Floats | None = None) -> tuple[Response, list[Response]]:
+    """Climb the dual function from `price`. Returns the response that meets the energy rows, and every one tried.
+
+    Raises ArithmeticError if the prices do not settle.
+    """
+    problems, tried = HourlyProblems(model), []
+
+    def respond(price: Floats) -> Response:
+        schedule = problems.respond(np.tensordot(price, energy.member, 1))
+        tried.append(Response(price, schedule, energy.gap_mwh(schedule)))
+        return tried[-1]
+
+    free = np.linalg.inv(model.curvature)
+    here = respond(np.zeros(len(energy.equal)) if price is None else price)
+    for _ in range(_MAX_DIRECTIONS):
+        # A limit's price may rest at zero while the limit is slack.
+        error = np.where(energy.equal | (here.price > 0), np.abs(here.gap_mwh), here.gap_mwh)
+        if (error <= energy.tolerance_mwh).all():
+            return here, tried
+        caution = np.clip(error.max() / energy.energy_mwh.max(), 1e-9, 0.1)
+        direction = _newton_direction(energy, here, problems.elasticity() + caution * free)
+        here = _search(respond, here, direction, ~energy.equal)
+    raise ArithmeticError("the energy prices did not settle")
+
+
+def mix(low: Response, high: Response, direction: Floats) -> Response:
+    """Blend the responses on two sides of a price so that their gaps, seen along `direction`, cancel.
+
+    Hours that are nearly linear jump from one bound to the other as the price moves, so that no single price meets (5).
+    """
+    above, below = direction @ low.gap_mwh, direction @ high.gap_mwh
+    share = above / (above - below)
+    pairs = (low.price, high.price), (low.schedule_mw, high.schedule_mw), (low.gap_mwh, high.gap_mwh)
+    return Response(*(a + share * (b - a) for a, b in pairs))
+
+
+def _newton_direction(energy: EnergyRows, here: Response, elasticity: Floats) -> Floats:
+    """The change of prices that would close the gaps if the hours kept their present elasticity."""
+    rows = len(energy.equal)
+    member = energy.member.reshape(rows, -1)
+    slope = np.einsum("rta,tab->rtb", energy.member, elasticity).reshape(rows, -1) @ member.T
+    if energy.equal.all():
+        return np.linalg.solve(slope, here.gap_mwh)
+    size = np.abs(np.where(energy.equal | (here.price > 0), here.gap_mwh, np.maximum(here.gap_mwh, 0)))
+    unit = 1 / np.sqrt(np.diag(slope))
+    length = (size * unit).max()
+    lower = np.where(energy.equal, -1e30, -here.price / (unit * length))
+    hessian = slope * np.outer(unit, unit) + 1e-9 * np.eye(rows)
+    x, dual = solve_quadratic(hessian, -here.gap_mwh * unit / length, np.zeros((0, rows)), np.full(rows, 1e30), lower)
+    return np.where((dual != 0) | (x < lower), -here.price, x * unit * length)
+
+
+def _search(respond: Callable[[Floats], Response], start: Response, direction: Floats, signed: np.ndarray) -> Response:
+    """Go along `direction` until the dual function stops rising steeply: lengthen the step, then close a bracket."""
+    falling = signed & (direction < 0)
+    longest = np.min(-start.price[falling] / direction[falling], initial=np.inf)
+    rise = direction @ start.gap_mwh
+    low, low_step, high, high_step, step = start, 0.0, None, np.inf, 1.0
+    for _ in range(_MAX_SEARCH_STEPS):
+        price = start.price + step * direction
+        here = respond(np.where(signed & (price < 1e-12 * start.price), 0.0, price))
+        slope = direction @ here.gap_mwh
+        if -0.1 * rise <= slope <= 0.5 * rise or (slope > 0 and step >= longest):
+            return here
+        if slope > 0:
+            low, low_step = here, step
+        else:
+            high, high_step = here, step
+        if high is None:
+            step = min(4 * step, longest)
+            continue
+        above, below = direction @ low.gap_mwh, direction @ high.gap_mwh
+        if (high_step - low_step) * min(above, -below) < 1e-13:  # a bound on what mixing costs
+            return mix(low, high, direction)
+        step = low_step + (high_step - low_step) * np.clip(above / (above - below), 0.1, 0.9)
+    return here

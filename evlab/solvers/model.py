@@ -1,0 +1,157 @@
+"""A convex model of the problem around one schedule, built from power flows.
+
+Voltage and losses have a kink wherever a unit reaches a Q limit, and optima sit on such kinks. So each hour's
+cost is modelled as the highest of the tangent planes met so far, which learns the kinks, plus a quadratic
+term, which holds the deviation (4) exactly and an estimate of the smooth curvature of the other two.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from evlab import objectives
+from evlab.grid import INTACT
+from evlab.powerflow import Flow
+from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
+from evlab.study import Study
+from evlab.units import HOURS, Bools, Floats
+
+# The cost of passing a limit by one tolerance for one hour. It is thousands of times what keeping a limit usually
+# costs, so a limit is passed only where nothing can keep it, and the answer is then the least violation.
+PENALTY = 0.1
+
+INTACT_DAY = tuple((hour, INTACT) for hour in range(HOURS))
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    """A schedule, and what power flows say about it. Costs are shares of the total (1), with weights that sum to 1."""
+
+    schedule_mw: Floats  # (hours, aggregators)
+    grid_cost: Floats  # (hours,) voltage and losses
+    gradient: Floats  # (hours, aggregators) of the grid cost
+    curvature: Floats  # (hours, aggregators, aggregators) of the grid cost, estimated
+    cost: float  # the whole day's, deviation included
+    worst: Floats  # (hours,) the largest excess among the states linearised, or 0
+    rows: Rows
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """For a step d from the centre, hour t costs
+
+        gradient[t] @ d + d @ curvature[t] @ d / 2 + max over k of (plane_offset[k, t] + plane_slope[k, t] @ d)
+
+    more than the centre does, plus PENALTY times its largest excess over `limits`. Plane 0 is zero.
+    """
+
+    centre_mw: Floats  # (hours, aggregators)
+    min_mw: Floats
+    max_mw: Floats
+    gradient: Floats  # (hours, aggregators)
+    curvature: Floats  # (hours, aggregators, aggregators) positive definite
+    plane_offset: Floats  # (planes, hours) never positive; -inf where a plane is dropped
+    plane_slope: Floats  # (planes, hours, aggregators)
+    limits: Rows
+
+    def cost(self, schedule_mw: Floats) -> Floats:
+        """Each hour's modelled cost above the centre's, without the penalty."""
+        step = schedule_mw - self.centre_mw
+        smooth = (step * (self.gradient + np.einsum("tab,tb->ta", self.curvature, step) / 2)).sum(axis=1)
+        return smooth + (self.plane_offset + (self.plane_slope * step).sum(axis=2)).max(axis=0)
+
+    def worst(self, schedule_mw: Floats) -> Floats:
+        """Each hour's largest modelled excess, or 0."""
+        return hourly_worst(self.limits, schedule_mw)
+
+
+def hourly_worst(rows: Rows, schedule_mw: Floats) -> Floats:
+    """Each hour's largest excess over some rows, or 0."""
+    worst = np.zeros(HOURS)
+    np.maximum.at(worst, rows.hour, rows.excess(schedule_mw[rows.hour]))
+    return worst
+
+
+def hourly_weights(study: Study) -> Floats:
+    """What one hour's voltage, losses and deviation add to the total (1), once the weights sum to 1."""
+    return np.divide(study.weights, sum(study.weights) * HOURS * objectives.scales(study))
+
+
+def evaluate(
+    study: Study, weights: Floats, schedule_mw: Floats, states: Sequence[tuple[int, int]] = INTACT_DAY
+) -> tuple[Point, Tangents]:
+    """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with INTACT_DAY."""
+    hour, outage = np.array(states).T
+    tangents = linearise(study, schedule_mw[hour], hour, outage)
+    flow, day = tangents.flow, slice(HOURS)
+    cost = (weights[0] * objectives.hourly_voltage(flow) + weights[1] * objectives.hourly_losses(flow))[day]
+    gradient = (weights[0] * objectives.voltage_per_mw(flow) + weights[1] * objectives.losses_per_mw(flow))[day]
+    cost += (gradient * (schedule_mw - tangents.solved_at_mw[day])).sum(axis=1)
+    curvature = _curvature(study, weights, flow)
+    for values in (cost, gradient, curvature):
+        values[~flow.solved[day]] = 0.0
+    worst = np.zeros(HOURS)
+    np.maximum.at(worst, hour, tangents.excess.max(axis=1))
+    total = cost.sum() + weights[2] * objectives.hourly_deviation(study, schedule_mw).sum()
+    return Point(schedule_mw, cost, gradient, curvature, float(total), worst, tangents.rows), tangents
+
+
+def overshoots(centre: Point, other: Point) -> Bools:
+    """The hours in which another point's plane lies above the true cost at the centre, as it never would if convex."""
+    return _plane_offset(centre, other) > 1e-13
+
+
+def build_model(
+    study: Study,
+    weights: Floats,
+    centre: Point,
+    tangents: Tangents,
+    others: Sequence[Point] = (),
+    fixed: Rows | None = None,
+    damping: Floats | float = 0.0,
+) -> Model:
+    """The model around `centre`, with the planes and rows of `others` except where they overshoot, and `fixed` rows.
+
+    `damping` (hours,) adds curvature, which shortens the step in hours where the model has misled.
+    """
+    base_mw, count = objectives.deviation_base_mw(study), len(study.aggregators)
+    deviation = 2 * weights[2] / count / base_mw**2
+    own = np.einsum("taa->ta", centre.curvature) + deviation + 1e-7 / base_mw.max(axis=0) ** 2
+    diagonal = deviation + own * (1e-3 + np.reshape(damping, (-1, 1)))
+
+    points = [centre, *others]
+    offset = np.array([_plane_offset(centre, point) for point in points])
+    rows = join(*(point.rows for point in points))
+    rows = rows.only((rows.limit != NO_LIMIT) & ~tangents.overshooting(rows))
+    return Model(
+        centre_mw=centre.schedule_mw,
+        min_mw=study.min_mw,
+        max_mw=study.max_mw,
+        gradient=centre.gradient + deviation * (centre.schedule_mw - study.forecast_mw),
+        curvature=centre.curvature + diagonal[:, :, None] * np.eye(count),
+        plane_offset=np.where(offset > 1e-13, -np.inf, np.minimum(offset, 0)),
+        plane_slope=np.array([point.gradient for point in points]) - centre.gradient,
+        limits=rows if fixed is None else join(rows, fixed),
+    )
+
+
+def model_at(study: Study, schedule_mw: Floats) -> Model:
+    """The model of the no-security problem from a single batch of power flows, at `schedule_mw`."""
+    weights = hourly_weights(study)
+    return build_model(study, weights, *evaluate(study, weights, schedule_mw))
+
+
+def _plane_offset(centre: Point, other: Point) -> Floats:
+    return other.grid_cost + (other.gradient * (centre.schedule_mw - other.schedule_mw)).sum(axis=1) - centre.grid_cost
+
+
+def _curvature(study: Study, weights: Floats, flow: Flow) -> Floats:
+    """Gauss-Newton: (2) and (3) are sums of squares, of voltages and of currents, so first derivatives suffice."""
+    circuit, d_vm, d_voltage = study.grid.circuit, flow.per_mw.vm_pu[:HOURS], flow.per_mw.voltage[:HOURS]
+    to_from, to_to = circuit.admittance[:, 2, None], circuit.admittance[:, 3, None]
+    d_current = to_from * d_voltage[:, circuit.from_bus] + to_to * d_voltage[:, circuit.to_bus]
+    resistance = np.maximum((1 / to_to).real, 0) * study.grid.base_mva
+    losses = (d_current.conj().swapaxes(1, 2) @ (resistance * d_current)).real
+    load_mw = np.where(flow.load_mw > 0, flow.load_mw, np.inf)[:HOURS, None, None]
+    return 2 * (weights[0] * (d_vm.swapaxes(1, 2) @ d_vm) / d_vm.shape[1] + weights[1] * losses / load_mw)

@@ -1,0 +1,76 @@
+"""The slave problem (14) of one hour and outage, and the Benders cut (15) that its dual gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import linprog
+
+from evlab.limits import SOLVED
+from evlab.solvers.tangents import NO_LIMIT, Rows, join, linearise
+from evlab.study import Study
+from evlab.units import Floats
+
+_MAX_STEPS = 50
+
+
+@dataclass(frozen=True, eq=False)
+class Cut:
+    """(15): `distance_mw + dual @ (charging - trial_mw) <= 0`, for the charging of one hour."""
+
+    hour: int
+    outage: int
+    distance_mw: float  # f* of (14): the least total change that makes this state secure
+    dual: Floats  # (aggregators,) its rate of change with the trial charging
+    trial_mw: Floats  # (aggregators,)
+    nearest_mw: Floats  # (aggregators,) the secure charging at that distance
+
+    def excess_mw(self, charging_mw: Floats) -> Floats:
+        """The left side of (15), for charging of shape (..., aggregators). The cut forbids positive values."""
+        return self.distance_mw + (charging_mw - self.trial_mw) @ self.dual
+
+
+def solve_slave(study: Study, schedule_mw: Floats, hour: int, outage: int) -> Cut | None:
+    """Find the nearest charging, within the bounds (6), that keeps one state's limits. None if none is found.
+
+    (5) is left out: the trial schedule meets it already, and without it a cut touches only one hour.
+    The AC limits are replaced by their tangents, again and again, until the answer keeps the true ones.
+    """
+    trial, hours, outages = schedule_mw[hour], np.array([hour]), np.array([outage])
+    cut = Cut(hour, outage, 0.0, np.zeros_like(trial), trial, trial)
+    rows = None
+    for _ in range(_MAX_STEPS):
+        tangents = linearise(study, cut.nearest_mw[None], hours, outages)
+        if not tangents.flow.solved[0]:
+            return None
+        worst, on_an_edge = tangents.excess.max(), (tangents.rows.limit == NO_LIMIT).any()
+        if worst <= SOLVED / 10 and not on_an_edge:
+            return cut
+        rows = tangents.rows if rows is None else join(rows.only(~tangents.overshooting(rows)), tangents.rows)
+        if (nearest := _nearest(study, hour, trial, rows)) is None:
+            return None
+        cut = Cut(hour, outage, *nearest)
+    return None
+
+
+def cut_rows(study: Study, cuts: list[Cut]) -> Rows:
+    """Cuts as rows for the master. One tolerance is a ten-thousandth of the hour's largest upper bound."""
+    hour = np.array([cut.hour for cut in cuts], np.int64)
+    per_mw = 1e4 / study.max_mw.max(axis=1)[hour]
+    dual = np.array([cut.dual for cut in cuts]).reshape(len(cuts), len(study.aggregators))
+    bound = np.array([cut.dual @ cut.trial_mw - cut.distance_mw for cut in cuts])
+    return Rows(hour, dual * per_mw[:, None], bound * per_mw, np.zeros_like(hour), np.full_like(hour, NO_LIMIT))
+
+
+def _nearest(study: Study, hour: int, trial: Floats, rows: Rows) -> tuple[float, Floats, Floats, Floats] | None:
+    """(14) as a linear program in the charging u and the slack variables down and up."""
+    count = len(trial)
+    eye = np.eye(count)
+    answer = linprog(
+        c=np.repeat([0.0, 1.0, 1.0], count),
+        A_ub=np.hstack([rows.gradient, np.zeros((len(rows.bound), 2 * count))]),
+        b_ub=rows.bound,
+        A_eq=np.hstack([eye, eye, -eye]),  # u + down - up = trial
+        b_eq=trial,
+        bounds=[*zip(study.min_mw[hour], study.max_mw[hour], strict=True), *[(0, None)] * (2 * count)],
+    )
+    return (float(answer.fun), answer.eqlin.marginals, trial, answer.x[:count]) if answer.success else None
