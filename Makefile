@@ -41,7 +41,7 @@ notebooks: $(VENV)/.has-core
 	$(RUN) tools.notebooks run --out build/notebooks
 
 site: $(VENV)/.has-site
-	$(RUN) tools.site --out build/site
+	$(RUN) sphinx -W -E -q -c docs -d build/doctrees . build/site
 
 bench: $(VENV)/.has-bench
 	$(RUN) benchmarks

@@ -31,6 +31,6 @@ def plot_schedules(
         ax.step(edges, np.append(power_mw, np.asarray(power_mw)[-1]), where="post", color=colour, label=plain(label))
     hour_axis(ax)
     ax.set(ylabel="Charging power (MW)", title=plain(title))
-    ax.set_ylim(bottom=min(0, ax.dataLim.y0))
+    ax.plot(0, 0, color="none")[0].sticky_edges.y.append(0)  # start at zero, yet still grow to fit what is added later
     ax.legend(loc="best")
     return ax
