@@ -1,0 +1,95 @@
+"""What `solve` and `check` have in common."""
+
+import argparse
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from evlab.result import Result
+    from evlab.study import Study
+
+_QUIET_S = 1.0  # work that is over sooner shows no progress
+_REPEAT_S = 15.0  # how often a log is told that a long step is still running
+
+
+def add_study_arguments(parser: argparse.ArgumentParser) -> None:
+    """The study, the result folder, and the settings that replace the study's own."""
+    parser.add_argument("study", metavar="STUDY", help='a study file or its folder, or "paper" for the bundled study')
+    parser.add_argument("--out", metavar="DIR", type=folder, required=True, help="the result folder")
+    parser.add_argument("--weights", metavar="V,L,D", type=_weights, help="of voltage, losses and deviation, as 1,0,0")
+    parser.add_argument("--seed", metavar="N", type=int, help="the seed of the sampled fleets")
+
+
+def folder(text: str) -> Path:
+    """An empty name, as from an unset shell variable, must not mean the current folder."""
+    if not text.strip():
+        raise argparse.ArgumentTypeError("give the name of a folder")
+    return Path(text).expanduser()
+
+
+def open_study(args: argparse.Namespace) -> "Study":
+    """Load the study, once it is known that its result can be written."""
+    from evlab.folder import check_destination
+    from evlab.readers.study import load_study
+
+    check_destination(args.out)
+    return load_study(args.study, seed=args.seed, weights=args.weights)
+
+
+@contextmanager
+def progress(first: str) -> Iterator[Callable[[str], None]]:
+    """Yield a function that names the step in hand. On long work, standard error shows it with the time so far."""
+    step, began, done = [first], time.monotonic(), threading.Event()
+
+    def show() -> None:
+        shown, shown_s, terminal = first, 0.0, sys.stderr.isatty()
+        while not done.wait(_QUIET_S):
+            seconds, text = time.monotonic() - began, step[-1]
+            if terminal:
+                print(f"\r{f'[{seconds:3.0f} s] {text}':<79.79}", end="", file=sys.stderr, flush=True)
+            elif text != shown or seconds - shown_s >= _REPEAT_S:
+                print(f"[{seconds:3.0f} s] {text}", file=sys.stderr, flush=True)
+                shown, shown_s = text, seconds
+        if terminal:
+            print(f"\r{'':79}\r", end="", file=sys.stderr, flush=True)
+
+    watcher = threading.Thread(target=show, daemon=True)
+    watcher.start()
+    try:
+        yield step.append
+    finally:
+        done.set()
+        watcher.join()
+
+
+def print_summary(result: "Result", out: Path) -> None:
+    """Say what was found, in a few lines. The notes are those of the folder that was just written."""
+    from evlab.folder import read_result
+
+    summary = read_result(out).summary
+    for name, value in result.table().result.items():
+        print(f"{name:<27}{value}")
+    print(f"\n{result.message}")
+    own, caused = summary["violations"]["grid"], summary["violations"]["charging"]
+    if own and result.status != "secure_with_waivers":
+        hint = "" if result.study.waiver else " To waive the grid's own, set waive = true under [security]."
+        print(f"Of the violations, {own:,} occur with no charging too, and charging causes {caused:,}.{hint}")
+    if result.energy == "vehicle":
+        stays, needs, kwh = (sum(f[key] for f in summary["fleets"]) for key in ("stays_cut", "needs_cut", "unmet_kwh"))
+        print(f"Vehicles: {stays:,.0f} stays cut to 24 h; {needs:,.0f} needs cut to fit the stay ({kwh:,.0f} kWh).")
+    for note in summary["notes"]:
+        print(f"Note: {note}")
+    print(f"Report: {out / 'report.html'}")
+
+
+def _weights(text: str) -> list[float]:
+    try:
+        voltage, losses, deviation = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError("give three numbers with commas between them, as 0.5,0.25,0.25") from None
+    return [voltage, losses, deviation]

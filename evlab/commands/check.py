@@ -1,0 +1,34 @@
+"""`evlab check`: the N-1 check of the forecast, or of a schedule made elsewhere."""
+
+import argparse
+from pathlib import Path
+
+from evlab.commands._shared import add_study_arguments, open_study, print_summary, progress
+from evlab.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_study_arguments(parser)
+    parser.add_argument(
+        "--schedule",
+        metavar="FILE",
+        type=Path,
+        help="a table with hour, aggregator and scheduled_mw (default: the forecast)",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.schedule and args.schedule.resolve() == (args.out / "schedule.csv").resolve():
+        raise InputError(f"{args.schedule}: this check's result would replace it. Give --out another folder.")
+    with progress("reading the study") as say:
+        study = open_study(args)
+        from evlab.api import check
+        from evlab.readers.schedule import read_schedule
+
+        schedule_mw = read_schedule(args.schedule, study.names) if args.schedule else None
+        say(f"checking {len(study.outages):,} outages in each hour")
+        result = check(study, schedule_mw)
+        say("writing the result")
+        result.save(args.out)
+    print_summary(result, args.out)
+    return 1 if result.status == "insecure" else 0

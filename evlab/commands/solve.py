@@ -1,0 +1,42 @@
+"""`evlab solve`: find the charging schedule and write its result folder."""
+
+import argparse
+
+from evlab.commands._shared import add_study_arguments, open_study, print_summary, progress
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_study_arguments(parser)
+    parser.add_argument(
+        "--method",
+        choices=["benders", "direct"],
+        default="benders",
+        help="the paper's decomposition (the default), or all N-1 limits in one model",
+    )
+    parser.add_argument("--no-security", action="store_true", help="keep only the intact grid's limits")
+    parser.add_argument(
+        "--energy",
+        choices=["total", "aggregator", "vehicle"],
+        help="whose energy is kept (default: the study's rule, or total)",
+    )
+    parser.add_argument("--max-iterations", metavar="N", type=int, help="stop after this many, as not_converged")
+
+
+def run(args: argparse.Namespace) -> int:
+    with progress("reading the study") as say:
+        study = open_study(args)
+        say(f"solving, with {len(study.outages):,} outages in each hour")
+        from evlab.api import solve
+
+        result = solve(
+            study,
+            method=args.method,
+            security=not args.no_security,
+            energy=args.energy,
+            max_iterations=args.max_iterations,
+            progress=say,
+        )
+        say("writing the result")
+        result.save(args.out)
+    print_summary(result, args.out)
+    return 1 if result.status in ("infeasible", "not_converged") else 0
