@@ -1,0 +1,154 @@
+"""Turn a MATPOWER case into a draft. Messages point at the line of the file."""
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+
+from evlab.errors import InputError
+from evlab.readers._grids.branches import add_branches
+from evlab.readers._grids.casefile import read_case
+from evlab.readers._grids.draft import UNLIMITED, Draft
+
+_PQ, _REFERENCE, _ISOLATED = 1, 3, 4
+_ASSUMED_KV = 100.0
+
+
+def read_matpower(text: str) -> Draft:
+    case = read_case(text)
+    draft = Draft(case.base_mva, f_hz=50.0)  # the frequency cancels out
+    draft.note("The arithmetic on the tables was applied", (f"line {line}" for line in case.applied))
+    bus, gen, branch = (case.tables[name] for name in ("bus", "gen", "branch"))
+    _check(bus, gen, branch)
+    isolated = bus.BUS_I[bus.BUS_TYPE == _ISOLATED]
+    off_gen = (gen.GEN_STATUS <= 0) | gen.GEN_BUS.isin(isolated)
+    off_branch = (branch.BR_STATUS == 0) | branch.F_BUS.isin(isolated) | branch.T_BUS.isin(isolated)
+    draft.note("Buses marked as isolated are left out, with all that is on them", _names(isolated))
+    draft.note("Units out of service are left out, at buses", _names(gen.GEN_BUS[off_gen]))
+    draft.note("Branches out of service are left out", _branch_names(branch[off_branch]))
+    bus, gen, branch = bus[bus.BUS_TYPE != _ISOLATED], gen[~off_gen], branch[~off_branch]
+    _check_values(bus, gen, branch)
+    position = pd.Series(np.arange(len(bus)), bus.BUS_I)
+    _add_buses(draft, bus, branch)
+    _add_units(draft, gen, position[gen.GEN_BUS].to_numpy(), bus.BUS_TYPE.to_numpy())
+    _add_branches(draft, branch, position)
+    return draft
+
+
+def _refuse(table: pd.DataFrame, wrong: pd.Series, why: str) -> None:
+    """Raise an error for the first wrong row. `why` may quote its columns in braces."""
+    if wrong.any():
+        row, more = table[wrong].iloc[0], wrong.sum() - 1
+        also = f" (and {more:,} more)" if more else ""
+        raise InputError(f"line {row.name}{also}: " + why.format(**{k: f"{v:.15g}" for k, v in row.items()}))
+
+
+def _check(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> None:
+    whole = np.isfinite(bus.BUS_I) & (bus.BUS_I == bus.BUS_I.round()) & (bus.BUS_I >= 0)
+    _refuse(bus, ~whole, "the bus number {BUS_I} is not a whole number of 0 or more. Correct it.")
+    _refuse(bus, bus.BUS_I.duplicated(), "bus {BUS_I} is listed twice. Give each bus its own number.")
+    _refuse(bus, ~bus.BUS_TYPE.isin([1, 2, 3, 4]), "bus {BUS_I} has type {BUS_TYPE}. Use 1, 2, 3 or 4.")
+    _refuse(gen, ~gen.GEN_BUS.isin(bus.BUS_I), "a unit is at bus {GEN_BUS}, which is not in mpc.bus. Correct it.")
+    _refuse(gen, gen.GEN_STATUS.isna(), "the unit at bus {GEN_BUS} has status NaN. Use 1 or 0.")
+    _refuse(branch, ~branch.BR_STATUS.isin([0, 1]), "branch {F_BUS}-{T_BUS} has status {BR_STATUS}. Use 1 or 0.")
+    for end in ("F_BUS", "T_BUS"):
+        why = "branch {F_BUS}-{T_BUS} ends at bus {" + end + "}, which is not in mpc.bus. Correct it."
+        _refuse(branch, ~branch[end].isin(bus.BUS_I), why)
+
+
+def _check_values(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> None:
+    for table, what, finite, limits in (
+        (bus, "bus {BUS_I}", "PD QD GS BS BASE_KV", "VMAX VMIN"),
+        (gen, "the unit at bus {GEN_BUS}", "PG QG VG", "QMAX QMIN PMAX PMIN"),
+        (branch, "branch {F_BUS}-{T_BUS}", "BR_R BR_X BR_B TAP SHIFT", "RATE_A RATE_B RATE_C"),
+    ):
+        for column in (*finite.split(), *limits.split()):
+            values, why = table[column], f"{column} of {what} is {{{column}}}."
+            _refuse(table, values.isna() if column in limits.split() else ~(values.abs() < 1e15), f"{why} Correct it.")
+            if column in ("BASE_KV", "TAP", "RATE_A", "RATE_B", "RATE_C"):
+                _refuse(table, values < 0, f"{why} It cannot be negative; use 0 for none.")
+    _refuse(gen, gen.VG <= 0, "the unit at bus {GEN_BUS} holds a voltage of {VG} pu. Use a value near 1.")
+    _refuse(gen, (gen.PMIN > gen.PMAX) | (gen.QMIN > gen.QMAX), "a minimum is above its maximum. Swap or correct them.")
+    _refuse(bus, bus.VMIN > bus.VMAX, "bus {BUS_I} has VMIN {VMIN} above VMAX {VMAX}. Swap or correct them.")
+    _refuse(branch, branch.F_BUS == branch.T_BUS, "branch {F_BUS}-{T_BUS} joins a bus to itself. Correct or remove it.")
+    _refuse(
+        branch,
+        (branch.BR_R == 0) & (branch.BR_X == 0),
+        "branch {F_BUS}-{T_BUS} has no impedance. Give it a small reactance, or merge its two buses.",
+    )
+
+
+def _add_buses(draft: Draft, bus: pd.DataFrame, branch: pd.DataFrame) -> None:
+    kv = pd.Series(bus.BASE_KV.to_numpy(), bus.BUS_I)
+    if len(unknown := kv.index[kv == 0]):
+        lines = branch[branch.TAP.isin([0, 1]) & (branch.F_BUS.isin(unknown) | branch.T_BUS.isin(unknown))]
+        for level in nx.connected_components(nx.Graph(zip(lines.F_BUS, lines.T_BUS, strict=True))):
+            kv.loc[list(level.intersection(unknown))] = kv.loc[list(level)].max()
+        draft.note(
+            f"A base voltage of 0 is read as that of the neighbours, or {_ASSUMED_KV:g} kV, "
+            "which changes no per-unit result, at buses",
+            _names(unknown),
+        )
+    index = draft.add(
+        "bus",
+        name=_names(bus.BUS_I),
+        vn_kv=kv.where(kv > 0, _ASSUMED_KV),
+        type="b",
+        zone=bus.ZONE,
+        min_vm_pu=bus.VMIN,
+        max_vm_pu=bus.VMAX,
+    )
+    loaded, shunted = ((bus.PD != 0) | (bus.QD != 0)).to_numpy(), ((bus.GS != 0) | (bus.BS != 0)).to_numpy()
+    draft.add("load", bus=index[loaded], p_mw=bus.PD[loaded], q_mvar=bus.QD[loaded])
+    draft.add("shunt", bus=index[shunted], p_mw=bus.GS[shunted], q_mvar=-bus.BS[shunted])
+
+
+def _add_units(draft: Draft, gen: pd.DataFrame, at: np.ndarray, bus_type: np.ndarray) -> None:
+    fixed = bus_type[at] == _PQ
+    draft.add("sgen", bus=at[fixed], p_mw=gen.PG[fixed], q_mvar=gen.QG[fixed])
+    draft.note("Units on PQ buses are fixed injections, as in MATPOWER, at buses", _names(gen.GEN_BUS[fixed]))
+    gen, at = gen[~fixed], at[~fixed]
+    draft.add(
+        "gen",
+        bus=at,
+        p_mw=gen.PG,
+        vm_pu=gen.VG,
+        min_p_mw=gen.PMIN,
+        max_p_mw=gen.PMAX,
+        min_q_mvar=gen.QMIN,
+        max_q_mvar=gen.QMAX,
+        slack=bus_type[at] == _REFERENCE,
+    )
+
+
+def _add_branches(draft: Draft, branch: pd.DataFrame, position: pd.Series) -> None:
+    rates = branch[["RATE_A", "RATE_B", "RATE_C"]].replace([0, np.inf], np.nan).to_numpy()
+    rate_a, rate_b, rate_c = rates.T
+    normal = np.where(np.isnan(rate_a), np.fmin(rate_b, rate_c), rate_a)
+    emergency = np.fmax(normal, np.where(np.isnan(rate_c), rate_b, rate_c))
+    names = np.array(_branch_names(branch), object)
+    draft.notes.append(
+        "The normal rating is rateA. After an outage it is rateC (rateB where rateC is 0) if that is higher, "
+        f"as it is on {(emergency > normal).sum():,} of {len(branch):,} branches."
+    )
+    draft.note("Where rateA is 0, the lower of rateB and rateC stands in", names[np.isnan(rate_a) & (normal > 0)])
+    draft.note("Branches with no rating have no loading limit", names[np.isnan(normal)])
+    columns = {
+        "name": names,
+        "from_bus": position[branch.F_BUS].to_numpy(),
+        "to_bus": position[branch.T_BUS].to_numpy(),
+        "z": branch.BR_R + 1j * branch.BR_X,
+        "y": 1j * branch.BR_B,
+        "ratio": branch.TAP,
+        "shift_degree": branch.SHIFT,
+        "rating_mva": np.nan_to_num(normal, nan=UNLIMITED),
+        "emergency_percent": np.nan_to_num(100 * emergency / normal, nan=100.0),
+    }
+    add_branches(draft, pd.DataFrame({key: np.asarray(values) for key, values in columns.items()}))
+
+
+def _names(numbers: pd.Series | pd.Index) -> list[str]:
+    return [f"{number:.0f}" for number in numbers]
+
+
+def _branch_names(branch: pd.DataFrame) -> list[str]:
+    return [f"{a}-{b}" for a, b in zip(_names(branch.F_BUS), _names(branch.T_BUS), strict=True)]
