@@ -48,7 +48,7 @@ def check_destination(folder: str | Path) -> None:
         )
 
 
-def write_result(result: Result, folder: str | Path) -> None:
+def write_result(result: Result, folder: str | Path) -> SavedResult:
     """Write a result, all or nothing. An earlier result there is replaced, and other files are left alone."""
     check_destination(folder)
     study, summary = result.study, _summary(result)
@@ -65,6 +65,7 @@ def write_result(result: Result, folder: str | Path) -> None:
         (new / "network.json").write_text(pp.to_json(net), encoding="utf-8")
         (new / "report.html").write_text(render_report(saved), encoding="utf-8")
         write_json(summary, new / "summary.json")
+    return saved
 
 
 def _summary(result: Result) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from evlab.result import Result
@@ -67,11 +67,8 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
         watcher.join()
 
 
-def print_summary(result: "Result", out: Path) -> None:
-    """Say what was found, in a few lines. The notes are those of the folder that was just written."""
-    from evlab.folder import read_result
-
-    summary = read_result(out).summary
+def print_summary(result: "Result", summary: dict[str, Any], out: Path) -> None:
+    """Say what was found, in a few lines."""
     for name, value in result.table().result.items():
         print(f"{name:<27}{value}")
     print(f"\n{result.message}")

@@ -23,12 +23,13 @@ def run(args: argparse.Namespace) -> int:
     with progress("reading the study") as say:
         study = open_study(args)
         from evlab.api import check
+        from evlab.folder import write_result
         from evlab.readers.schedule import read_schedule
 
         schedule_mw = read_schedule(args.schedule, study.names) if args.schedule else None
         say(f"checking {len(study.outages):,} outages in each hour")
         result = check(study, schedule_mw)
         say("writing the result")
-        result.save(args.out)
-    print_summary(result, args.out)
+        saved = write_result(result, args.out)
+    print_summary(result, saved.summary, args.out)
     return 1 if result.status == "insecure" else 0

@@ -27,6 +27,7 @@ def run(args: argparse.Namespace) -> int:
         study = open_study(args)
         say(f"solving, with {len(study.outages):,} outages in each hour")
         from evlab.api import solve
+        from evlab.folder import write_result
 
         result = solve(
             study,
@@ -37,6 +38,6 @@ def run(args: argparse.Namespace) -> int:
             progress=say,
         )
         say("writing the result")
-        result.save(args.out)
-    print_summary(result, args.out)
+        saved = write_result(result, args.out)
+    print_summary(result, saved.summary, args.out)
     return 1 if result.status in ("infeasible", "not_converged") else 0

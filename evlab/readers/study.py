@@ -50,7 +50,10 @@ def load_study(
     with _at("in the settings given in place of the study's own"):
         keys = check_keys(tables)
     with _at(str(path)):
-        return _build(keys, path)
+        case = keys.grid.case
+        with _at("[grid] case"):
+            net, notes = read_network(case if case.isidentifier() else _file(path.parent, case))
+        return build_study(keys, path, net, notes)
 
 
 @contextmanager
@@ -81,10 +84,10 @@ def _file(folder: Path, name: str) -> Path:
     return folder / Path(name.replace("\\", "/"))
 
 
-def _build(keys: StudyKeys, path: Path) -> Study:
-    folder = path.parent
-    notes: list[str] = []
-    net = _network(keys, folder, notes)
+def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, case_notes: Sequence[str] = ()) -> Study:
+    """The study that the keys of the file at `path` describe, on a case that has been read already."""
+    folder, notes = path.parent, list(case_notes)
+    net = _changed(case, keys)
     grid = Grid.from_net(net)
     _check_margins(keys, grid)
     with _at("[security] outages"):
@@ -124,11 +127,8 @@ def _build(keys: StudyKeys, path: Path) -> Study:
     )
 
 
-def _network(keys: StudyKeys, folder: Path, notes: list[str]) -> pandapowerNet:
+def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     grid = keys.grid
-    with _at("[grid] case"):
-        net, assumed = read_network(grid.case if grid.case.isidentifier() else _file(folder, grid.case))
-    notes += assumed
     if grid.voltage_limits:
         net = changes.with_voltage_limits(net, *grid.voltage_limits)
     if grid.symmetric_q_limits:

@@ -1,87 +1,26 @@
 """The keys of a study file, format 1, and the values that each may take."""
 
-import io
 from typing import Annotated, Any, Literal, Self
 
-import pandas as pd
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from evlab.readers.log import LogOptions
 from evlab.readers.profile import ProfileOptions
+from evlab.readers.study_values import Bus, Day, FileKeys, Keys, Name, Number, Positive, Share, Size, Text, list_of
 from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
 from evlab.study import Allowance, Dispatch, Energy, Scaling, Uncertainty
-from evlab.units import HOURS
 
 MAX_AGGREGATORS = 500
 MAX_SAMPLED = 50_000_000  # vehicles in the whole study
 
 
-def _count(length: int, what: str) -> BeforeValidator:
-    def check(value: Any) -> Any:
-        if not isinstance(value, list) or len(value) != length:
-            found = f"has {len(value)} values" if isinstance(value, list) else "is not a list"
-            raise ValueError(f"{found}. Give {what}.")
-        return value
-
-    return BeforeValidator(check)
-
-
-def _bus(value: Any) -> str:
-    if isinstance(value, bool) or not isinstance(value, int | str):
-        raise ValueError("must be a bus's number, or its name in quotes.")
-    return str(value)
-
-
-def _plain_name(name: str) -> str:
-    """A name has to come back from a CSV file as the same text, in pandas and in a spreadsheet."""
-    if not name or name != name.strip() or not name.isprintable() or len(name) > 60:
-        raise ValueError("must be 1 to 60 printable characters, with no space at either end.")
-    if name[0] in "=+-@'" or pd.read_csv(io.StringIO(pd.Series([name]).to_csv(index=False))).iat[0, 0] != name:
-        raise ValueError(
-            f'"{name}" would be read from a table as a number, a gap or a formula. Use a name such as "EV1".'
-        )
-    return name
-
-
-Number = Annotated[float, Field(strict=True, allow_inf_nan=False, le=1e9)]
-Size = Annotated[Number, Field(ge=0)]
-Positive = Annotated[Number, Field(gt=0)]
-Share = Annotated[Number, Field(ge=0, le=1)]
-Text = Annotated[str, Field(strict=True, min_length=1, pattern=r"^[^\x00]*$")]
-Bus = Annotated[str, BeforeValidator(_bus)]
-Day = Annotated[list[Size], _count(HOURS, "24 numbers, one for each hour")]
-
-
-class Keys(BaseModel):
-    """A table of the study file."""
-
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
-
-
-class FileKeys(BaseModel):
-    """A table that also takes a file reader's options. Those may be spelt loosely: a date with or without quotes."""
-
-    model_config = ConfigDict(defer_build=True)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _no_switch_for_a_number(cls, value: Any, info: Any) -> Any:
-        if isinstance(value, bool) and "bool" not in str(cls.model_fields[info.field_name].annotation):
-            raise ValueError("cannot be true or false.")
-        return value
-
-    def options(self, kind: type[BaseModel]) -> dict[str, Any]:
-        """The keys that were given and belong to a reader."""
-        return {key: getattr(self, key) for key in kind.model_fields if key in self.model_fields_set}
-
-
 class GridKeys(Keys):
     case: Text
-    voltage_limits: Annotated[list[Annotated[Size, Field(le=2)]], _count(2, "[lowest, highest] in pu")] | None = None
+    voltage_limits: Annotated[list[Annotated[Size, Field(le=2)]], list_of(2, "[lowest, highest] in pu")] | None = None
     voltage_setpoint: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
     symmetric_q_limits: bool = False
     emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
-    ratings_mva: dict[str, Positive] = {}
+    ratings_mva: dict[str, Positive] = Field({})
     dispatch: Dispatch = "proportional"
 
     @field_validator("voltage_limits")
@@ -132,7 +71,7 @@ class WindKeys(ShapeKeys):
 
 
 class AggregatorKeys(FileKeys, LogOptions):
-    name: Annotated[str, Field(strict=True), AfterValidator(_plain_name)]
+    name: Name
     bus: Bus
     q_over_p: Annotated[Number, Field(ge=-10, le=10)] = 0.0
     vehicles: Annotated[int, Field(strict=True, ge=1, le=MAX_VEHICLES)] | None = None
@@ -188,8 +127,8 @@ def _some_weight(weights: list[float]) -> list[float]:
 
 class ObjectiveKeys(Keys):
     weights: Annotated[
-        list[Size], _count(3, "three numbers: voltage, losses, deviation"), AfterValidator(_some_weight)
-    ] = [0.5, 0.25, 0.25]
+        list[Size], list_of(3, "three numbers: voltage, losses, deviation"), AfterValidator(_some_weight)
+    ] = Field([0.5, 0.25, 0.25])
     scaling: Scaling = "forecast"
     energy: Energy = "total"
 
@@ -232,7 +171,7 @@ class StudyKeys(Keys):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     grid: GridKeys
     load: LoadKeys = Field(default_factory=LoadKeys)
-    wind: Annotated[list[WindKeys], Field(max_length=MAX_AGGREGATORS)] = []
+    wind: Annotated[list[WindKeys], Field(max_length=MAX_AGGREGATORS)] = Field([])
     aggregator: Annotated[list[AggregatorKeys], Field(min_length=1, max_length=MAX_AGGREGATORS)]
     fleet: FleetKeys = Field(default_factory=FleetKeys)
     objective: ObjectiveKeys = Field(default_factory=ObjectiveKeys)
