@@ -94,11 +94,8 @@ def descend(
         safer = violation(centre).sum() - left
         stuck = left > SOLVED
         allowed = energy.met_by(centre.schedule_mw)
-        if stuck:
-            flat = PENALTY * safer - dearer < 1e-4 * PENALTY * left
-        else:
-            flat = dearer > -_FLAT and safer < SOLVED / 10
-        if allowed and flat:
+        settled = dearer > -_FLAT and safer < SOLVED / 10
+        if allowed and (safer - dearer / PENALTY < 1e-4 * left if stuck else settled):
             energy, before = add_vehicle_rows(study, energy, centre.schedule_mw), energy
             if converged := energy is before:
                 break

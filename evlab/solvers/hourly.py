@@ -13,7 +13,7 @@ class HourlyProblems:
     """A model's 24 subproblems, set up once and solved at many prices.
 
     An hour's unknowns are each aggregator's step, the height of the highest plane, and the largest excess.
-    The last two get a little curvature, which the active-set solver DAQP needs and which moves no optimum.
+    The last two get a little curvature, which the active-set solver DAQP needs. Both are zero at the optimum.
     """
 
     def __init__(self, model: Model) -> None:
@@ -22,7 +22,7 @@ class HourlyProblems:
         self._unit_mw = unit = np.sqrt(_COST_UNIT / np.einsum("taa->ta", model.curvature))
         self._hessian = np.zeros((HOURS, count + 2, count + 2))
         self._hessian[:, :count, :count] = model.curvature * unit[:, :, None] * unit[:, None] / _COST_UNIT
-        self._hessian[:, count, count], self._hessian[:, -1, -1] = 0.1, 1.0
+        self._hessian[:, count, count], self._hessian[:, -1, -1] = 1e-4, 1.0
         self._linear = np.hstack([model.gradient * unit / _COST_UNIT, np.tile([1.0, PENALTY / _COST_UNIT], (HOURS, 1))])
 
         # All rows, hour by hour, in one padded array: the bounds (6), then planes, then limits.
@@ -75,7 +75,7 @@ class HourlyProblems:
 def solve_quadratic(
     hessian: Floats, linear: Floats, rows: Floats, upper: Floats, lower: Floats
 ) -> tuple[Floats, Floats]:
-    """Minimise x @ hessian @ x / 2 + linear @ x. `upper` and `lower` bound x, then `rows @ x`. Returns x and the duals."""
+    """Minimise x H x / 2 + linear x. The bounds are on x, then on `rows @ x`. Returns x and the duals."""
     for tolerance in (1e-10, 1e-7, 1e-5):  # nearly parallel rows can make the tightest setting cycle
         x, _, flag, info = daqp.solve(hessian, linear, rows, upper, lower, primal_tol=tolerance)
         if flag > 0:

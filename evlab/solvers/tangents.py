@@ -97,7 +97,7 @@ def _last_solvable(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) 
 
 
 def _edges(flow: Flow, state: Ints, at_mw: Floats, beyond_mw: Floats) -> Rows:
-    """Near collapse the weakest bus's voltage moves fastest straight towards the edge, so its gradient is the normal."""
+    """Near collapse the weakest voltage falls fastest straight towards the edge: its gradient is the normal."""
     slopes = flow.per_mw.vm_pu[state]
     change = (slopes @ (beyond_mw - at_mw)[state, :, None])[..., 0]
     weakest = np.arange(len(state)), np.abs(change).argmax(axis=1)

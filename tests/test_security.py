@@ -1,0 +1,98 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import evlab
+from evlab import changes, security
+from evlab.study import Allowance, Margins
+from tests.oracle import pandapower_flow
+from tests.studies import branch, with_net
+
+
+def test_no_charging_is_secure(reference):
+    result = evlab.check(reference, np.zeros((24, 3)))
+    assert result.status == "secure"
+    assert result.security.min_vm_pu.min() == pytest.approx(0.9255, abs=5e-5)
+    assert result.violations.empty
+    assert result.binding.empty
+
+
+def test_the_forecast_is_not(reference):
+    result = evlab.check(reference)
+    assert (result.status, result.energy, len(result.security)) == ("insecure", None, 864)
+    assert (~result.security.secure).sum() == 13
+    values = result.objectives
+    assert (values.voltage, values.losses, values.total) == pytest.approx((5.515e-4, 5.580e-3, 0.75), rel=1e-4)
+    worst = result.violations.iloc[0]
+    assert (worst.outage, worst["where"], worst.kind, worst.cause) == ("2-3", "bus 3", "low voltage", "charging")
+    assert worst.value == pytest.approx(0.8544, abs=5e-5)
+    assert worst.excess == pytest.approx(0.9 - worst.value)
+
+
+def test_small_batches_give_the_same_screening(reference, monkeypatch):
+    whole = evlab.check(reference)
+    monkeypatch.setattr(security, "_BATCH", 100)
+    parts = evlab.check(reference)
+    assert parts.security.equals(whole.security)
+    assert parts.violations.equals(whole.violations)
+
+
+def test_a_state_with_no_solution_is_insecure_and_has_no_numbers(reference):
+    schedule = np.zeros((24, 3))
+    schedule[18, 0] = 700
+    result = evlab.check(reference, schedule)
+    row = result.security.query("hour == 18 and outage == '2-3'").iloc[0]
+    assert pandapower_flow(reference, schedule[18], 18, branch(reference, "2-3")) is None
+    assert not row.secure
+    assert row[["min_vm_pu", "max_vm_pu", "max_loading_percent"]].isna().all()
+    assert "no solution" in result.message
+
+
+def test_leaving_a_p_limit_is_a_violation(reference):
+    net = changes.with_margins(reference.net)
+    net.gen.loc[net.gen.bus == 38, "min_p_mw"] = 500.0
+    broken = evlab.check(with_net(reference, net), np.zeros((24, 3))).violations
+    assert set(zip(broken.kind, broken["where"], broken.cause, strict=True)) == {
+        ("low output", "unit at bus 39", "grid")
+    }
+
+
+@pytest.mark.parametrize(("past_pu", "status"), [(0.9e-4, "secure"), (1.1e-4, "insecure")])
+def test_the_voltage_tolerance_and_margin(reference, past_pu, status):
+    nothing = np.zeros((24, 3))
+    room = security.screen(reference, nothing).min_vm_pu.min() - 0.9
+    net = changes.with_voltage_limits(reference.net, 0.9, 1.5)
+    assert evlab.check(replace(with_net(reference, net), margins=Margins(room + past_pu)), nothing).status == status
+
+
+def test_a_waiver_covers_only_old_violations_and_only_up_to_the_allowance(reference):
+    study = replace(with_net(reference, changes.with_voltage_limits(reference.net, 0.93, 1.1)), waiver=Allowance(0.002))
+    study = replace(study, listed_outages=(branch(study, "15-16"),))
+    schedule = np.zeros((24, 3))
+    quiet = evlab.check(study, schedule)
+    assert quiet.status == "secure_with_waivers"
+    assert quiet.violations.waived.all()
+    assert set(quiet.violations.cause) == {"grid"}
+    hour, before = quiet.violations.loc[0, ["hour", "value"]]
+    for mw, status in ((5, "secure_with_waivers"), (100, "insecure")):
+        schedule[hour, 0] = mw
+        drop = before - pandapower_flow(study, schedule[hour], hour, study.outages[0]).res_bus.vm_pu.min()
+        assert (drop <= 0.002) == (status != "insecure")
+        assert evlab.check(study, schedule).status == status
+
+
+def test_a_state_with_no_solution_even_without_charging_is_waived_whole(reference):
+    study = replace(reference, load_factor=reference.load_factor * np.where(np.arange(24) == 18, 3, 1))
+    nothing = np.zeros((24, 3))
+    assert evlab.check(study, nothing).status == "insecure"
+    result = evlab.check(replace(study, waiver=Allowance()), nothing)
+    assert result.status == "secure_with_waivers"
+    assert result.violations.kind.tolist() == ["no solution"] * 36
+    assert result.violations.waived.all()
+
+
+@pytest.mark.parametrize("schedule", [np.zeros((23, 3)), np.full((24, 3), np.nan)])
+def test_a_bad_schedule_is_refused(reference, schedule):
+    with pytest.raises(evlab.InputError, match="a row per hour"):
+        evlab.check(reference, schedule)
