@@ -19,6 +19,9 @@ from evlab.errors import InputError
 COMMANDS = {
     "solve": "find the charging schedule",
     "check": "N-1 check of the forecast, or of a given schedule",
+    "reproduce": "the paper's figures and table, and a verdict on each of its claims",
+    "forecast": "daily forecast and bounds from a charging log",
+    "risk": "how often the schedule fails when the forecast is wrong",
     "new": "write a commented study to edit",
     "lessons": "copy the course notebooks into a folder",
 }

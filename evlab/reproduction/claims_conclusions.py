@@ -1,0 +1,70 @@
+"""Section 5: the conclusions, and what the paper leaves to future work."""
+
+from evlab.reproduction.curves import compared
+from evlab.reproduction.rules import Finding, claim, falls
+from evlab.reproduction.runs import Runs
+from evlab.vehicles import deliverability
+
+
+@claim(
+    "5",
+    "The method removes the security problems, and keeps voltages within their limits.",
+    "In a full AC check of the secure schedule, every state keeps every limit.",
+    "calibrated",
+)
+def schedule_is_secure(runs: Runs) -> Finding:
+    before, after = (~each.screening.secure for each in (runs.forecast, runs.secure))
+    return (
+        not after.any(),
+        f"{after.sum()} of {after.size:,} states break a limit, against {before.sum()} under the forecast.",
+    )
+
+
+@claim(
+    "5",
+    "The portfolio improves voltage and reduces losses.",
+    "Both objectives are lower than under the forecast.",
+)
+def portfolio_helps_the_grid(runs: Runs) -> Finding:
+    before, after = runs.forecast.objectives, runs.secure.objectives
+    return (
+        falls(before.voltage, after.voltage) and falls(before.losses, after.losses),
+        f"Voltage is {compared(before.voltage, after.voltage)} and losses are {compared(before.losses, after.losses)}.",
+    )
+
+
+@claim(
+    "5",
+    "The portfolio improves user satisfaction.",
+    "Its deviation is lower than under f1 and under f2. Nothing can improve on the forecast, whose deviation is 0.",
+)
+def portfolio_helps_users(runs: Runs) -> Finding:
+    ours, f1, f2 = (each.objectives.deviation for each in (runs.secure, runs.f1, runs.f2))
+    return falls(min(f1, f2), ours), f"It is {ours:.2f}, against {f1:.2f} and {f2:.2f}."
+
+
+@claim(
+    "5",
+    "Each aggregator passes its schedule down to its vehicles (Figure 1). That level is left to future work.",
+    "The secure schedule can be split among every aggregator's vehicles so that each gets its need while plugged in.",
+)
+def vehicles_can_follow(runs: Runs) -> Finding:
+    if any(aggregator.fleet is None for aggregator in runs.study.aggregators):
+        return None, "An aggregator is given only as a table, with no vehicles."
+    fleets = deliverability(runs.study, runs.secure.schedule_mw)
+    shares = ", ".join(f"{name} {percent:.0f}%" for name, percent in fleets.delivered_percent.items())
+    unused = 1 - fleets.delivered_mwh.sum() / max(fleets.scheduled_mwh.sum(), 1e-12)
+    return (
+        fleets.deliverable.all(),
+        f"The share of each need that it can deliver: {shares}. Of the scheduled energy, "
+        f"{max(unused, 0):.0%} finds no vehicle to take it.",
+    )
+
+
+@claim(
+    "5",
+    "Choosing the unit commitment together with the charging could do better still.",
+    "None: the paper offers no experiment, and the model has no commitment decisions.",
+)
+def commitment_would_help(runs: Runs) -> Finding:
+    return None, f"All {len(runs.study.grid.unit_index)} units run all day."

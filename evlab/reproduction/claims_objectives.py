@@ -1,0 +1,169 @@
+"""Section 4.4: one objective at a time, against the weighted portfolio of all three."""
+
+import numpy as np
+
+from evlab.reproduction.curves import compared
+from evlab.reproduction.rules import GREAT, Finding, claim, falls, rises
+from evlab.reproduction.runs import Runs
+from evlab.reproduction.table import PUBLISHED, table1
+
+
+def _least(runs: Runs, column: str, row: str) -> Finding:
+    """Whether one row is, within the solvers' accuracy, the least in a column of Table 1."""
+    values = table1(runs)[column]
+    rival = values.drop(row).idxmin()
+    return (
+        not falls(values[row], values[rival]),
+        f"In {column} it is {compared(values[rival], values[row])} than the best other row, {rival}.",
+    )
+
+
+@claim(
+    "4.4",
+    "Voltage matters most: of the single objectives, f1 gives the curve most like the portfolio's (Figure 9).",
+    "For aggregator 1, f1's curve has the least root-mean-square distance from the portfolio's.",
+)
+def portfolio_resembles_f1(runs: Runs) -> Finding:
+    portfolio = runs.secure.schedule_mw[:, 0]
+    f1, f2, f3 = (np.sqrt(np.mean((r.schedule_mw[:, 0] - portfolio) ** 2)) for r in (runs.f1, runs.f2, runs.f3))
+    return falls(min(f2, f3), f1), f"The distances of f1, f2 and f3 are {f1:.0f}, {f2:.0f} and {f3:.0f} MW."
+
+
+@claim(
+    "4.4",
+    "f1, f2 and the portfolio each flatten the charging curve (Figure 9).",
+    "Under each, aggregator 1's standard deviation over the day is lower than in the forecast.",
+)
+def objectives_flatten(runs: Runs) -> Finding:
+    before, *after = (each.schedule_mw[:, 0].std() for each in (runs.forecast, runs.f1, runs.f2, runs.secure))
+    return (
+        all(falls(before, each) for each in after),
+        f"It goes from {before:.0f} MW to {after[0]:.0f}, {after[1]:.0f} and {after[2]:.0f} MW.",
+    )
+
+
+@claim(
+    "4.4",
+    "f1 alone improves the voltage profile greatly.",
+    f"Its voltage objective is at least {GREAT:.0%} lower than the forecast's.",
+)
+def f1_greatly_improves_voltage(runs: Runs) -> Finding:
+    before, after = runs.forecast.objectives.voltage, runs.f1.objectives.voltage
+    return falls(before, after, GREAT), f"It is {compared(before, after)}."
+
+
+@claim(
+    "4.4",
+    "f1 alone also lowers losses, but moves charging away from what users want.",
+    "Its losses are lower than the forecast's, and its deviation is higher than f3's, the least that is secure.",
+)
+def f1_trades_deviation(runs: Runs) -> Finding:
+    before, f1, f3 = runs.forecast.objectives, runs.f1.objectives, runs.f3.objectives
+    return (
+        falls(before.losses, f1.losses) and rises(f3.deviation, f1.deviation),
+        f"Losses are {compared(before.losses, f1.losses)}. Deviation is {f1.deviation:.2f} against {f3.deviation:.2f}.",
+    )
+
+
+@claim(
+    "4.4",
+    "f2 alone gives the least losses, and improves voltage too.",
+    "No row of Table 1 has lower losses, and its voltage objective is lower than the forecast's.",
+)
+def f2_has_least_losses(runs: Runs) -> Finding:
+    least, measured = _least(runs, "losses", "f2")
+    before, after = runs.forecast.objectives.voltage, runs.f2.objectives.voltage
+    return least and falls(before, after), f"{measured} Voltage is {compared(before, after)} than the forecast's."
+
+
+@claim("4.4", "f2 strays further from the forecast than f1 does.", "Its deviation is higher than f1's.")
+def f2_deviates_most(runs: Runs) -> Finding:
+    f1, f2 = runs.f1.objectives.deviation, runs.f2.objectives.deviation
+    return rises(f1, f2), f"It is {f2:.2f} against {f1:.2f}."
+
+
+@claim("4.4", "f3 alone strays least from the forecast.", "No row of Table 1 has a lower deviation.")
+def f3_deviates_least(runs: Runs) -> Finding:
+    return _least(runs, "deviation", "f3")
+
+
+def _much_worse_under_f3(runs: Runs, column: str) -> Finding:
+    ours, theirs = ((values.drop("f3").min(), values["f3"]) for values in (table1(runs)[column], PUBLISHED[column]))
+    return rises(*ours, GREAT), f"It is {compared(*ours)}; in the published table, {compared(*theirs)}."
+
+
+@claim(
+    "4.4",
+    "Under f3 alone the voltage profile gets much worse.",
+    f"Its voltage objective is at least {GREAT:.0%} higher than the best other row's.",
+)
+def f3_ruins_voltage(runs: Runs) -> Finding:
+    return _much_worse_under_f3(runs, "voltage")
+
+
+@claim(
+    "4.4",
+    "Under f3 alone losses are much larger.",
+    f"Its loss objective is at least {GREAT:.0%} higher than the best other row's.",
+)
+def f3_ruins_losses(runs: Runs) -> Finding:
+    return _much_worse_under_f3(runs, "losses")
+
+
+@claim(
+    "4.4",
+    "The portfolio reconciles the grid's interest with the users'.",
+    "It is lower than f3 in voltage and in losses, and lower than f1 and f2 in deviation.",
+)
+def portfolio_reconciles(runs: Runs) -> Finding:
+    ours, f3 = runs.secure.objectives, runs.f3.objectives
+    deviation = min(runs.f1.objectives.deviation, runs.f2.objectives.deviation)
+    return (
+        falls(f3.voltage, ours.voltage) and falls(f3.losses, ours.losses) and falls(deviation, ours.deviation),
+        f"Against f3, voltage is {compared(f3.voltage, ours.voltage)} and losses are "
+        f"{compared(f3.losses, ours.losses)}. Deviation is {ours.deviation:.2f} against {deviation:.2f}.",
+    )
+
+
+@claim(
+    "4.4",
+    "In Table 1 the portfolio's deviation lies near f1's and far from f3's.",
+    "It is nearer to f1's than to f3's.",
+)
+def portfolio_deviation_near_f1(runs: Runs) -> Finding:
+    ours, theirs = (
+        np.abs(values["portfolio"] - values[["f1", "f3"]].to_numpy())
+        for values in (table1(runs).deviation, PUBLISHED.deviation)
+    )
+    return (
+        falls(ours[1], ours[0]),
+        f"It is {ours[0]:.2f} from f1's and {ours[1]:.2f} from f3's; in the published table, {theirs[0]:.3f} and "
+        f"{theirs[1]:.3f}.",
+    )
+
+
+@claim(
+    "4.4",
+    "The portfolio picks the best schedule under the weighted total (1).",
+    "No row of Table 1 has a lower total under the portfolio's weights and scales.",
+)
+def portfolio_has_least_total(runs: Runs) -> Finding:
+    totals = table1(runs)[PUBLISHED.columns] @ np.divide(runs.study.weights, runs.secure.scales)
+    rival, theirs = totals.drop("portfolio").idxmin(), PUBLISHED @ np.array([0.5, 0.25, 0.25])
+    return (
+        not falls(totals["portfolio"], totals[rival]),
+        f"Its total is {totals['portfolio']:.3f}, and the best other is {rival}'s {totals[rival]:.3f}. Unscaled, the "
+        f"published rows give {theirs['portfolio']:.5f} for the portfolio and {theirs.min():.5f} for "
+        f"{theirs.idxmin()}, so the paper seems to scale its objectives too.",
+    )
+
+
+@claim(
+    "4.4",
+    "The objectives take the twelve values printed in Table 1.",
+    "None: the values depend on load, wind and fleet data that the paper does not print.",
+    "inputs",
+)
+def table_1_values(runs: Runs) -> Finding:
+    ratios = [table1(runs)[column]["portfolio"] / PUBLISHED[column]["portfolio"] for column in PUBLISHED]
+    return None, "Our portfolio row is {:.1f}, {:.1f} and {:.1f} times the published one.".format(*ratios)

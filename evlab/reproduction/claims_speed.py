@@ -1,0 +1,118 @@
+"""Section 4.5: iterations, cuts and time."""
+
+from evlab.reproduction import curves
+from evlab.reproduction.rules import FEW, GREAT, Finding, claim, falls
+from evlab.reproduction.runs import Runs
+from evlab.result import Result
+
+_SAME_TOTAL = 1e-4  # relative
+_NO_CUTS = "The first trial schedule needs no cut."
+
+
+def _race(seconds: float, rival_s: float, result: Result, rival: Result, repeats: int) -> Finding:
+    """Whether a method is clearly faster than its rival, and finds a schedule that is as good."""
+    worse = curves.change(rival.objectives.total, result.objectives.total)
+    agreement = "The totals agree" if abs(worse) <= _SAME_TOTAL else f"The totals differ by {worse:+.2%}"
+    return (
+        worse <= _SAME_TOTAL and falls(rival_s, seconds, GREAT),
+        f"{seconds:.3f} s with it and {rival_s:.3f} s without, warm and best of {repeats}. {agreement}.",
+    )
+
+
+@claim(
+    "4.5",
+    "With Lagrangian relaxation, the problem without security takes only 4 iterations.",
+    f"No search for the price takes more than {FEW} steps. We search once for each convex model of the AC problem.",
+)
+def price_settles_quickly(runs: Runs) -> Finding:
+    steps = [len(prices) for prices in runs.no_security.history[0].responses]
+    about = round(sum(steps), -1) if sum(steps) > 10 else sum(steps)
+    return (
+        max(steps) <= FEW,
+        f"The longest search takes {max(steps)} steps, and all together about {about}.",
+    )
+
+
+@claim(
+    "4.5",
+    "Relaxation makes that problem faster: 113 s against 211 s.",
+    f"With relaxation the master takes at least {GREAT:.0%} less time, for as good a total.",
+    "timing",
+)
+def relaxation_is_faster(runs: Runs) -> Finding:
+    times = runs.timings
+    holds, measured = _race(times.relaxed_s, times.joint_s, runs.no_security, runs.joint, times.repeats)
+    return holds, (
+        f"{measured} The two use different QP solvers, DAQP with relaxation and cvxpy with Clarabel without, so the "
+        "gap is not due to relaxation alone."
+    )
+
+
+@claim("4.5", "The case study has 35 contingencies.", "35 branches can be lost without splitting the grid.")
+def has_35_outages(runs: Runs) -> Finding:
+    splits = runs.study.grid.splits
+    measured = f"{(~splits).sum()} of {len(splits)} can."
+    if not curves.is_new_england(runs.study):
+        return None, f"This is not the 39-bus grid. {measured}"
+    return (~splits).sum() == 35, f"{measured} The paper does not list its own."
+
+
+@claim(
+    "4.5",
+    "Undecomposed, the problem has about 5,812 variables, and is hard to solve directly on a practical grid.",
+    "None: the paper does not say how it counts, and one test grid says little about practical ones.",
+)
+def direct_is_hard(runs: Runs) -> Finding:
+    return None, (
+        f"Power flows eliminate the voltages, which leaves our direct solve {runs.study.forecast_mw.size} decisions. "
+        f"It ends as {runs.direct.status.replace('_', ' ')}."
+    )
+
+
+@claim(
+    "4.5",
+    "Benders converges quickly, in 7 iterations (Figure 10).",
+    f"It ends with no state violated, within {FEW} iterations.",
+)
+def benders_converges_quickly(runs: Runs) -> Finding:
+    count = len(runs.cuts)
+    violated = runs.secure.history[count - 1].violated
+    return count <= FEW and not violated, f"It ends at iteration {count}, with {violated} states violated."
+
+
+@claim(
+    "4.5",
+    "The cuts fall from 14 in the first iteration to none in the last (Figure 10).",
+    "The first iteration has the most cuts, and the last has none. Only the trend compares: the paper has a slave "
+    "for each outage, and we have one for each hour and outage.",
+)
+def cuts_die_away(runs: Runs) -> Finding:
+    cuts = runs.cuts
+    if not any(cuts):
+        return None, _NO_CUTS
+    return cuts[0] == max(cuts) and cuts[-1] == 0, f"The iterations have {', '.join(map(str, cuts))} cuts."
+
+
+@claim(
+    "4.5",
+    "The slaves' short solve times show that Benders is effective (Figure 11).",
+    f"The longest slave takes at most {GREAT:.0%} of the time of the direct solve.",
+    "timing",
+)
+def slaves_are_quick(runs: Runs) -> Finding:
+    if not any(runs.cuts):
+        return None, _NO_CUTS
+    slave_s, direct_s = max(runs.timings.slave_s), runs.timings.direct_s
+    return slave_s <= GREAT * direct_s, f"The longest takes {slave_s:.3f} s, and the direct solve {direct_s:.3f} s."
+
+
+@claim(
+    "5",
+    "Decomposing the secure problem lightens the computing.",
+    f"With decomposition the secure solve takes at least {GREAT:.0%} less time, for as good a total.",
+    "timing",
+)
+def decomposition_is_faster(runs: Runs) -> Finding:
+    times = runs.timings
+    holds, measured = _race(times.benders_s, times.direct_s, runs.secure, runs.direct, times.repeats)
+    return holds, f"{measured} Here too the QP solvers differ: DAQP for Benders, cvxpy with Clarabel for direct."
