@@ -1,0 +1,124 @@
+"""When each session of a charging log began, on the site's own clock, and how long it lasted."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evlab.readers.log_columns import LogColumns
+from evlab.readers.log_swaps import undo_swaps
+from evlab.readers.options import LogOptions
+from evlab.readers.site_clock import SiteClock, site_clock
+from evlab.readers.spellings import ORDERS, SECONDS_IN, read_duration
+from evlab.readers.table import Table
+from evlab.readers.table_cells import quote
+from evlab.readers.table_dates import Stamps, date_order, read_stamps
+from evlab.readers.table_numbers import is_numeric, map_distinct, read_numbers, unit_in
+from evlab.readers.zones import DAY_S, HOUR_S
+from evlab.units import Bools, Floats
+
+_FIRST_DAY = 10_958  # 2 January 2000. Earlier dates are placeholders, such as 1970-01-01, that a system writes for none
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """Arrays are of shape (rows,), with NaN where a row does not say."""
+
+    arrival_s: Floats  # since 1970 on the site's clock
+    stay_s: Floats
+    no_arrival: Bools  # the cell is blank, as against unreadable
+    no_departure: Bools
+    dated: bool
+    date_order: str
+    timezone: str
+    notes: list[str]
+
+
+def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
+    """Join dates to times of day, repair the dates, and move everything to the site's clock."""
+    notes: list[str] = []
+    sides = [[_stamps(table, column) for column in side] for side in (columns.arrival, columns.departure) if side]
+    dated = [side[0] for side in sides if len(side) == 2 or side[0].kind != "clock"]
+    order = date_order(table, options, dated)
+    if any(date and date.numbers and not date.open and date.numbers[0] < 100 for s in dated for date in s.dates):
+        notes.append("Years written short, such as 15 or 0015, were read as 2015.")
+    days = [side[0].days(order) if side[0] in dated else None for side in sides]
+    days = [None if day is None else np.where(day >= _FIRST_DAY, day, np.nan) for day in days]
+    clocks = [_clock(side) for side in sides]
+    if days[0] is None:
+        notes.append("The arrivals have no dates, so all rows were taken to be one day.")
+        days = [np.full(len(table), float(_FIRST_DAY)), None]
+    start_day, end_day = days[0], days[1] if len(sides) == 2 else None
+    assert start_day is not None
+    start_day, end_day = undo_swaps(table, options, start_day, end_day, notes)
+
+    def on_site(side: int, day: Floats) -> SiteClock:
+        stamps = sides[side][-1]
+        written_s = day * DAY_S + clocks[side]
+        return site_clock(table, options, stamps.column, written_s, stamps.offset_s, columns.zones[side])
+
+    start = on_site(0, start_day)
+    stay_s, no_departure = np.full(len(table), np.nan), np.ones(len(table), dtype=bool)
+    if len(sides) == 2:
+        end = on_site(1, start_day + (clocks[1] < clocks[0]) if end_day is None else end_day)
+        stay_s, no_departure = start.until(end), sides[1][0].blank | sides[1][-1].blank
+    if columns.duration is not None:
+        duration_s = _durations(table, columns.duration, options, len(sides) == 1, notes)
+        if end_day is None:  # a departure with no date cannot show a stay of more than a day
+            stay_s = stay_s + DAY_S * np.nan_to_num(np.round((duration_s - stay_s) / DAY_S)).clip(0)
+        filled = ~(stay_s > 0) & np.isfinite(duration_s)
+        name = quote(table.names[columns.duration])
+        if len(sides) == 2 and (count := (filled & (duration_s > 0)).sum()):
+            notes.append(f"Rows with no departure after their arrival, whose stay is taken from {name}: {count:,}.")
+        if count := (~filled & (duration_s > stay_s + 1.5 * HOUR_S)).sum():
+            notes.append(f"Rows where {name} is longer than arrival to departure, which was used: {count:,}.")
+        stay_s, no_departure = np.where(filled, duration_s, stay_s), no_departure & ~filled
+    spelt = (
+        ORDERS[order]
+        if any(date and date.open for s in dated for date in s.dates)
+        else "year first, or the month by name"
+    )
+    spelt = spelt if any(date and date.numbers for s in dated for date in s.dates) else "none needed"
+    no_arrival = sides[0][0].blank | sides[0][-1].blank
+    return Times(start.local_s, stay_s, no_arrival, no_departure, sides[0][0] in dated, spelt, start.description, notes)
+
+
+def _stamps(table: Table, column: int) -> Stamps:
+    """A column of stamps, or of times of day as numbers: hours, or a spreadsheet's fractions of a day."""
+    stamps = read_stamps(table, column)
+    if stamps.kind != "other" or not is_numeric(table.sample(), column):
+        return stamps
+    values = read_numbers(table, column).values
+    if not np.nanmedian(values) <= 48:
+        row = int(np.isfinite(values).argmax())
+        raise table.error(f"{table.show(row, column)} is not a time. Write times as 2020-07-15 18:30.", row)
+    seconds = values * (DAY_S if np.nanmax(values) <= 1 else HOUR_S)
+    valid = (seconds >= 0) & (seconds <= 2 * DAY_S)
+    return replace(stamps, clock_s=np.where(valid, np.round(seconds), np.nan), unreadable=~valid & ~stamps.blank)
+
+
+def _clock(side: list[Stamps]) -> Floats:
+    """Seconds since midnight. Among full stamps, a bare date is midnight, as spreadsheets write it."""
+    return np.nan_to_num(side[0].clock_s) if len(side) == 1 and side[0].kind == "stamp" else side[-1].clock_s
+
+
+def _durations(table: Table, column: int, options: LogOptions, needed: bool, notes: list[str]) -> Floats:
+    name, label = quote(table.names[column]), table.labels[column]
+    if needed:
+        notes.append(f"There is no departure, so a stay lasts as long as {name} says.")
+    if not is_numeric(table.sample(), column):
+        minutes_first = re.search(r"(?<!hh )(?<!h )\bmm ss", label) or options.duration_unit == "min"
+        return map_distinct(
+            table.text(column),
+            lambda text: read_duration(f"0:{text}" if minutes_first and text.count(":") == 1 else text),
+        )
+    unit = options.duration_unit or unit_in(label, {unit: 0 for unit in SECONDS_IN if unit not in ("t", "j")})
+    if unit is None and needed:
+        raise table.error(
+            f"the durations in {name} have no unit. To give it, {options.remedy('duration_unit', 'h', 'min', 's')}."
+        )
+    if unit is None:
+        return np.full(len(table), np.nan)
+    if needed:
+        notes.append(f"The unit of {name} is {unit}.")
+    return read_numbers(table, column).values * SECONDS_IN[unit]
