@@ -45,22 +45,25 @@ class Work(NamedTuple):
     free: Floats  # (buses,) 0 where a unit holds the voltage, else 1
 
 
-def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    # These loops allocate nothing, so numba's reference counting (_nrt) is only a cost, to compile and to run.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+# These loops allocate nothing, so numba's reference counting (_nrt) would only slow compiling and running.
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+_inner = numba.njit(no_cpython_wrapper=True, **_OPTIONS)  # called only from compiled code
+
+
+def _outer(function: Callable[..., Any]) -> Callable[..., Any]:
     try:
-        return numba.njit(cache=True, no_cfunc_wrapper=True, **options)(function)
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
     except RuntimeError:  # nowhere to keep the compiled code
-        return numba.njit(**options)(function)
+        return numba.njit(nogil=True, **_OPTIONS)(function)
 
 
-@numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, fastmath={"contract"})
+@_inner
 def _times(first: complex, second: complex, x: complex) -> complex:
     """A block, given by its columns, times a vector."""
     return complex(first.real * x.real + second.real * x.imag, first.imag * x.real + second.imag * x.imag)
 
 
-@_compiled
+@_inner
 def _sum_flows(circuit: Circuit, outage: int, voltage: Complexes, flowing: Complexes) -> None:
     """The sums of (8): the power that leaves each bus through its branches and its shunt."""
     for bus in range(len(voltage)):
@@ -73,7 +76,7 @@ def _sum_flows(circuit: Circuit, outage: int, voltage: Complexes, flowing: Compl
             flowing[t] += voltage[t] * (y[branch, 2] * voltage[f] + y[branch, 3] * voltage[t]).conjugate()
 
 
-@_compiled
+@_inner
 def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, voltage: Complexes, work: Work) -> None:
     """With s = V_i conj(Y_ij V_j), block (i, j) has the columns -js and s. A held voltage replaces a Q row."""
     blocks, free = work.blocks, work.free
@@ -97,7 +100,7 @@ def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, voltage: Complexe
         work.share[bus] = -circuit.share[bus]
 
 
-@_compiled
+@_inner
 def _factorise(plan: Plan, blocks: Complexes, share: Complexes) -> None:
     """Gaussian elimination in place. Each diagonal block is replaced by its inverse."""
     buses, update = len(plan.order), 0
@@ -122,7 +125,7 @@ def _factorise(plan: Plan, blocks: Complexes, share: Complexes) -> None:
                 update += 1
 
 
-@_compiled
+@_inner
 def _substitute(plan: Plan, blocks: Complexes, share: Complexes, step: Complexes) -> float:
     """Solve the factorised system for `step` in place, and return the change of the slack."""
     buses = len(plan.order)
@@ -144,7 +147,7 @@ def _substitute(plan: Plan, blocks: Complexes, share: Complexes, step: Complexes
     return slack
 
 
-@_compiled
+@_inner
 def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float:
     """Put what each equation lacks in `work.step`, and return the largest."""
     step, pinned = work.step, states.pinned[state]
@@ -166,7 +169,7 @@ def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float
     return largest
 
 
-@_compiled
+@_inner
 def _switch(circuit: Circuit, voltage: Complexes, unit_q: Floats, pinned: Ints) -> bool:
     """The Q limits of (7). Units are freed only in a step that pins none, which keeps them from cycling."""
     changed = False
@@ -183,7 +186,7 @@ def _switch(circuit: Circuit, voltage: Complexes, unit_q: Floats, pinned: Ints) 
     return changed
 
 
-@_compiled
+@_inner
 def _move(voltage: Complexes, step: Complexes) -> bool:
     """Take the step, and say whether the voltages are still plausible."""
     for bus in range(len(voltage)):
@@ -198,7 +201,7 @@ def _move(voltage: Complexes, step: Complexes) -> bool:
     return True
 
 
-@_compiled
+@_inner
 def _measure(circuit: Circuit, weight: Floats, states: States, state: int) -> None:
     """Branch currents for (10) and losses for (3)."""
     y, voltage, losses = circuit.admittance, states.voltage[state], 0.0
@@ -214,7 +217,7 @@ def _measure(circuit: Circuit, weight: Floats, states: States, state: int) -> No
     states.losses[state] = losses
 
 
-@_compiled
+@_outer
 def solve_states(
     circuit: Circuit, plan: Plan, weight: Floats, directions: Complexes, near_pu: float, states: States, work: Work
 ) -> None:
