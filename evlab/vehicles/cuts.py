@@ -8,8 +8,6 @@ from evlab.units import HOURS, Bools, Floats
 from evlab.vehicles.capacity import capacity_mwh
 from evlab.vehicles.nearest import nearest_mw, one_day, tolerance_mwh
 
-_EXTRA_SETS = 24
-
 
 def violated_sets(fleet: Fleet, schedule_mw: ArrayLike) -> tuple[Bools, Floats]:
     """Sets of hours, of shape (sets, hours), that hold more than the fleet can take, and each one's f(S) in MWh.
@@ -21,10 +19,10 @@ def violated_sets(fleet: Fleet, schedule_mw: ArrayLike) -> tuple[Bools, Floats]:
     order = np.argsort(nearest_mw(fleet, power_mw) - power_mw)
     chain = np.argsort(order) <= np.arange(HOURS)[:, None]  # the most overfull hour, the two most, and so on
     deepest = _worst(fleet, power_mw, chain)
-    # A solver's next try tends to break the sets beside these, so naming them now saves it rounds.
+    # A solver's next try tends to break the sets beside these, and plain runs of hours, so name those too.
     beside = (deepest[:, None] ^ np.eye(HOURS, dtype=bool)).reshape(-1, HOURS)
-    extra = [_worst(fleet, power_mw, sets)[:_EXTRA_SETS] for sets in (_spans(), beside)]
-    sets = _worst(fleet, power_mw, np.vstack([deepest, *extra]))
+    extra = [_worst(fleet, power_mw, sets)[:HOURS] for sets in (_spans(), beside)]
+    sets = _independent(_worst(fleet, power_mw, np.vstack([deepest, *extra])))
     return sets, capacity_mwh(fleet, sets)
 
 
@@ -34,6 +32,20 @@ def _worst(fleet: Fleet, power_mw: Floats, sets: Bools) -> Bools:
     excess_mwh = sets[once] @ power_mw - capacity_mwh(fleet, sets[once])
     order = np.argsort(-excess_mwh, kind="stable")
     return sets[once[order[excess_mwh[order] > tolerance_mwh(fleet)]]]
+
+
+def _independent(sets: Bools) -> Bools:
+    """The first set, and each later one that is no combination of the whole day and those kept before it.
+
+    Dependent rows have no unique prices, which stalls a Lagrangian master. This leaves at most 24.
+    """
+    kept = list(sets[:1])
+    rank = np.linalg.matrix_rank([np.ones(HOURS), *kept])
+    for hours in sets[1:]:
+        if np.linalg.matrix_rank([np.ones(HOURS), *kept, hours]) > rank:
+            kept.append(hours)
+            rank += 1
+    return np.array(kept, dtype=bool).reshape(-1, HOURS)
 
 
 def _spans() -> Bools:

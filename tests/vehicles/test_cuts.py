@@ -51,3 +51,10 @@ def test_an_empty_fleet_takes_nothing():
 def test_a_bad_schedule_is_refused(two_cars, schedule_mw, message):
     with pytest.raises(InputError, match=message):
         violated_sets(two_cars, schedule_mw)
+
+
+def test_no_set_is_a_combination_of_the_others(per_vehicle):
+    # Hours in which no vehicle is present make many sets with the same meaning.
+    fleet = per_vehicle.random_fleet(np.random.default_rng(1))
+    sets, _ = violated_sets(fleet, np.arange(24) * fleet.need_mwh / 276)
+    assert np.linalg.matrix_rank(np.vstack([np.ones(24), sets])) == len(sets) + 1 > 2

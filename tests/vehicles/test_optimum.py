@@ -1,5 +1,7 @@
 """The `vehicle` energy rule, against models that have a variable per vehicle and hour."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -104,3 +106,13 @@ def test_the_whole_bundled_fleet_can_follow_a_secure_schedule(seed):
 def test_a_table_is_told_that_this_mode_needs_vehicles(table_study):
     with pytest.raises(InputError, match="needs vehicles"):
         evlab.solve(table_study, energy="vehicle")
+
+
+@pytest.mark.parametrize("seed", [1, 6, 16])
+def test_the_master_settles_on_a_few_large_vehicles(per_vehicle, study_of, seed):
+    rng = np.random.default_rng(seed)
+    fleets = [per_vehicle.random_fleet(rng) for _ in range(3)]
+    study = study_of(*(replace(f, count=f.count * 150 / forecast(f).forecast_mw.max()) for f in fleets))
+    benders, direct = (evlab.solve(study, method=method, energy="vehicle") for method in ("benders", "direct"))
+    assert benders.status == direct.status == "secure"
+    assert benders.objectives.total == pytest.approx(direct.objectives.total, abs=1e-5)
