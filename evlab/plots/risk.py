@@ -1,0 +1,61 @@
+"""When schedules fail under forecast error, and what a margin buys."""
+
+import io
+from collections.abc import Callable
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from evlab.errors import InputError
+from evlab.plots.style import FORECAST, NO_SECURITY, OTHERS, SECURE, STYLE, axes_or_new, hour_axis, limit_line
+from evlab.risk.result import Risk
+
+_COLOURS = {"forecast": FORECAST, "no_security": NO_SECURITY, "secure": SECURE, "no_charging": OTHERS[0]}
+
+
+def plot_hours(risk: Risk, title: str = "How often each hour is insecure", ax: Axes | None = None) -> Axes:
+    """The share of days on which each hour is insecure, for each schedule."""
+    ax = axes_or_new(ax)
+    for name, share in risk.hours.items():
+        percent = 100 * np.append(share, share.iloc[-1])
+        ax.step(range(len(percent)), percent, where="post", color=_COLOURS.get(name), label=name.replace("_", " "))
+    hour_axis(ax)
+    ax.set(ylim=(-2, 102), ylabel="Days on which the hour is insecure (%)", title=title)
+    ax.legend(loc="best")
+    return ax
+
+
+def plot_curve(risk: Risk, title: str = "Risk against objective as the margin grows", ax: Axes | None = None) -> Axes:
+    """The share of insecure days at each margin, on the days that had no part in the choice, up to the curve's end."""
+    curve = risk.curve
+    if curve.empty:
+        raise InputError("this run has no margin curve: give `assess` a margin_step, on a study that has a schedule.")
+    ax = axes_or_new(ax, (7.5, 4))
+    total, share, chosen, last = curve.total, 100 * curve.share, curve.chosen, curve.iloc[-1]
+    bars = [share - 100 * curve.low, 100 * curve.high - share]
+    label = "secure with a margin (95% interval)"
+    ax.errorbar(total, share, bars, color=SECURE, marker="o", markersize=4, elinewidth=0.8, label=label)
+    ax.plot(total[chosen], share[chosen], "o", markersize=12, color="black", fillstyle="none", label="chosen")
+    ax.axhline(100 * risk.shares.share["no_charging"], color=OTHERS[0], linestyle=":", label="no charging at all")
+    limit_line(ax, 100 * risk.target, "target")
+    width = max(total.max() - total.min(), 1e-4)
+    edge = total.max() + 0.3 * width
+    ax.axvspan(total.max(), edge, color="#e3e3e3", alpha=0.7, linewidth=0, zorder=0)
+    beyond = "no schedule\nfound" if risk._plan.beyond else "not tried"
+    text = f"Past {last.vm_pu:.4g} pu\nand {last.loading_percent:.4g} points:\n{beyond}"
+    ax.text(total.max() + 0.16 * width, 55, text, horizontalalignment="center", verticalalignment="center", fontsize=9)
+    ax.set(xlim=(total.min() - 0.03 * width, edge), ylim=(-2, 102), title=title)
+    ax.set(xlabel="Objective at the forecast (lower is better)", ylabel="Insecure days (%)")
+    ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4, columnspacing=1.2)
+    return ax
+
+
+def png(plot: Callable[..., Axes], risk: Risk) -> bytes:
+    """One of these plots as an image for a page. It needs no display, and leaves pyplot's state alone."""
+    with mpl.rc_context(STYLE):
+        figure, image = Figure(figsize=(7.5, 3.8)), io.BytesIO()
+        plot(risk, ax=figure.subplots())
+        figure.savefig(image, format="png", dpi=150)
+    return image.getvalue()

@@ -1,0 +1,162 @@
+"""`assess`: hold the schedules, draw the days, check each one, and keep count."""
+
+import math
+import re
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, closing, suppress
+from dataclasses import astuple, fields
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm import tqdm
+
+from evlab.errors import InputError
+from evlab.risk import rows
+from evlab.risk.journal import Journal, fingerprints, locked
+from evlab.risk.options import MAX_DAYS, MAX_WORKERS, TARGET
+from evlab.risk.plan import Plan, make_plan
+from evlab.risk.result import Risk
+from evlab.risk.tally import Tally
+from evlab.risk.workers import open_workers
+from evlab.study import Margins, Study
+from evlab.units import HOURS
+
+_TASK = 800_000  # states x buses in one task: under a second of work
+
+
+def assess(
+    study: Study,
+    days: int,
+    *,
+    schedules: Mapping[str, ArrayLike] | None = None,
+    margin_step: Margins | None = None,
+    target: float = TARGET,
+    seed: int | None = None,
+    workers: int | None = 1,
+    scheduler: str | None = None,
+    folder: str | Path | None = None,
+    resume: bool = False,
+    progress: bool = False,
+) -> Risk:
+    """Run the AC N-1 check of fixed schedules on `days` days with forecast errors.
+
+    `schedules` maps names to MW of shape (hours, aggregators); by default they are the forecast and the optima without
+    and with security. `margin_step` adds the curve of risk against objective, and `target` is the share of insecure
+    days that its choice aims for. `seed` sets the draw, and defaults to the study's. `workers` is a number of local
+    processes, or None for one per core; a Dask `scheduler` takes their place. A `folder` gets the result, and keeps
+    finished days for `resume`. `progress` shows a bar on standard error.
+    """
+    seed = study.seed if seed is None else seed
+    _check_numbers(days, seed, workers, margin_step, target)
+    given = None if schedules is None else _checked(schedules, margin_step is not None)
+    if resume and folder is None:
+        raise InputError("resume needs the folder of the run to carry on.")
+
+    def say(text: str) -> None:
+        if progress:
+            tqdm.write(text, file=sys.stderr)
+
+    with ExitStack() as stack:
+        journal = plan = None
+        if folder is not None:
+            from evlab.risk.folder import check_destination, write_risk
+
+            check_destination(folder := Path(folder))
+            stack.enter_context(locked(folder))
+            parts = {field.name: getattr(rows.lean(study), field.name) for field in fields(study)}
+            parts |= {"seed": seed, "schedules": given, "margin_step": margin_step}
+            journal = Journal(folder, fingerprints(parts))
+            plan = journal.earlier_plan(resume)
+        if scheduler is not None and workers not in (None, 1):
+            say("the cluster's own workers are used, so the number of workers is ignored")
+        run = stack.enter_context(open_workers(workers, scheduler, say))
+        plan = plan or make_plan(study, given, margin_step, say)
+        job, count = rows.pack(study, [held.schedule_mw for held in plan.held], seed), _Count(study, plan)
+        if journal:
+            header = rows.header([held.name for held in plan.held])
+            journal.start(plan, seed, header, _carry_on(journal, header, job, count, days))
+            if resume:
+                say(f"carrying on from {count.days:,} finished days")
+
+        every_s = 0.2 if sys.stderr.isatty() else 5  # a log gets fewer lines
+        shown = tqdm(total=days, initial=count.days, unit="day", disable=not progress, mininterval=every_s)
+        with shown, closing(run(job, _tasks(study, plan, count.days, days))) as answers:  # type: ignore[type-var]
+            for lines in answers:
+                if journal:
+                    journal.append(lines)
+                for line in lines:
+                    count.add(line)
+                shown.update(len(lines))
+        risk = Risk(study, days, seed, target, plan, count.tallies, count.halves)
+        if journal:
+            write_risk(risk, journal)
+        return risk
+
+
+class _Count:
+    """Each schedule's tally. A point of the margin curve has two: of the even days and of the odd."""
+
+    def __init__(self, study: Study, plan: Plan) -> None:
+        self.days, self._names = 0, [held.name for held in plan.held]
+        self.tallies = {held.name: Tally() for held in plan.held if held.margins is None}
+        self.halves = {held.name: (Tally(), Tally()) for held in plan.held if held.margins is not None}
+        self._parser = rows.Parser(study.grid, len(plan.held))
+
+    def add(self, line: str) -> None:
+        for name, verdict in zip(self._names, self._parser.verdicts(line, self.days), strict=True):
+            (self.tallies.get(name) or self.halves[name][self.days % 2]).add(verdict)
+        self.days += 1
+
+
+def _carry_on(journal: Journal, header: str, job: bytes, count: _Count, days: int) -> int:
+    """Count the earlier days, up to a torn or damaged line, and return how many bytes they fill."""
+    size, last = len(header), ""
+    with closing(journal.earlier_lines()) as lines, suppress(ValueError):  # type: ignore[type-var]
+        if next(lines, None) != header:
+            return 0
+        for line in lines:
+            count.add(line)
+            size, last = size + len(line.encode("utf-8")), line
+    if count.days > days:
+        raise InputError(f"{journal.folder}: already holds {count.days:,} days. To resume, ask for that many or more.")
+    if last and rows.lines(job, range(count.days - 1, count.days)) != [last]:
+        raise InputError(
+            f"{journal.folder}: day {count.days - 1} now comes out differently, so evlab or its libraries have changed "
+            "and the two runs cannot be joined. Choose another folder."
+        )
+    return size
+
+
+def _tasks(study: Study, plan: Plan, first: int, days: int) -> Iterator[range]:
+    size = max(1, min(_TASK // (HOURS * (len(study.outages) + 1) * len(study.grid.bus_names) * len(plan.held)), 50))
+    return (range(start, min(start + size, days)) for start in range(first, days, size))
+
+
+def _check_numbers(days: int, seed: int, workers: int | None, step: Margins | None, target: float) -> None:
+    workers = 1 if workers is None else workers
+    limits = [("days", days, 1, MAX_DAYS), ("seed", seed, 0, 2**63 - 1), ("workers", workers, 1, MAX_WORKERS)]
+    for name, value, low, high in limits:
+        if not isinstance(value, Integral) or not low <= value <= high:
+            raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high:,}.")
+    if not 0 < target < 1:
+        raise InputError(f"target is {target}; give a share of days between 0 and 1, as 0.05 for 5%.")
+    if step is not None:
+        if not all(0 <= size < math.inf for size in astuple(step)) or not any(astuple(step)):
+            raise InputError(f"the margin step is {astuple(step)}; give pu and points, not negative and not both zero.")
+        if days < 2:
+            raise InputError("a margin curve needs 2 days or more: the even days choose, and the odd ones judge.")
+
+
+def _checked(schedules: Mapping[str, ArrayLike], curve: bool) -> dict[str, np.ndarray]:
+    """The names become column headings. `evlab.check` looks at the numbers."""
+    if not schedules and not curve:
+        raise InputError("schedules is empty; give at least one, or None for the forecast and the two optima.")
+    for name in schedules:
+        if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
+            raise InputError(f"a schedule is named {name!r}; use a letter, then up to 39 letters, digits or _.")
+        if curve and re.fullmatch(r"no_charging|margin\d+", name):
+            raise InputError(f'the margin curve uses the name "{name}"; give your schedule another.')
+    return {name: np.array(schedule, float) for name, schedule in schedules.items()}

@@ -1,0 +1,80 @@
+"""The full AC N-1 check of a fixed schedule on a drawn day, against the true limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from evlab.limits import KEPT, excess, waived, without_charging
+from evlab.powerflow import power_flow
+from evlab.risk.days import Day
+from evlab.security import batches, screen
+from evlab.study import Margins, Study
+from evlab.units import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """What one day did to one schedule. States with no solution are insecure, and add nothing to the numbers."""
+
+    status: str  # secure, secure_with_waivers or insecure
+    states: tuple[tuple[int, int], ...]  # each insecure (hour, outage)
+    unsolved: int  # how many of them have no power flow solution
+    min_vm_pu: float
+    max_loading_percent: float
+    # The furthest that a limit of each kind is passed, beyond any waiver; 0 if all are kept.
+    low_voltage_pu: float
+    high_voltage_pu: float
+    overload_points: float
+    output_mw: float
+
+    @property
+    def insecure(self) -> bool:
+        """Whether any state is insecure."""
+        return bool(self.states)
+
+    @property
+    def hours(self) -> set[int]:
+        """The hours that have an insecure state."""
+        return {hour for hour, _ in self.states}
+
+
+def judge(study: Study, day: Day, schedule_mw: Floats) -> Verdict:
+    """Check a schedule (hours, aggregators) on a day that was drawn from `study`. Its states come worst first.
+
+    A waiver covers only the limits that it covers at the forecast. One that the day's errors break is a failure,
+    even if it would break with no charging.
+    """
+    charging_mw = schedule_mw * day.charging_factor
+    screening = screen(replace(day.study, waiver=None), charging_mw)
+    hours, columns = np.nonzero(~screening.secure)
+    outages = screening.outages[columns]
+    left = np.zeros((len(hours), 4))
+    for part in batches(study, len(hours)):
+        left[part] = _past_each_kind(study, day, charging_mw, hours[part], outages[part])
+    worst = left.max(axis=1)
+    order = np.argsort(-worst, kind="stable")[: (worst > KEPT).sum()]
+    depth = np.where(np.isfinite(left) & (left > KEPT), left, 0).max(axis=0, initial=0)
+    return Verdict(
+        "insecure" if len(order) else "secure_with_waivers" if len(hours) else "secure",
+        tuple(zip(hours[order].tolist(), outages[order].tolist(), strict=True)),
+        int(np.isposinf(worst).sum()),
+        float(np.fmin.reduce(screening.min_vm_pu, axis=None)),
+        float(np.fmax.reduce(screening.max_loading_percent, axis=None)),
+        *(depth * (TOLERANCE_PU, TOLERANCE_PU, TOLERANCE_PERCENT, TOLERANCE_MW)).tolist(),
+    )
+
+
+def _past_each_kind(study: Study, day: Day, charging_mw: Floats, hours: Ints, outages: Ints) -> Floats:
+    """The unwaived excess of the worst limit of each kind, in tolerances, of shape (states, 4)."""
+    flow = power_flow(day.study, charging_mw[hours], hours, outages)
+    past = np.where(flow.solved[:, None], excess(day.study, flow), np.inf)
+    if study.waiver is not None:
+        agreed, today = (
+            waived(each, excess(each, without_charging(each, hours, outages)))
+            for each in (replace(study, margins=Margins()), day.study)
+        )
+        # The allowance is for charging, so it is counted from the day's own level when that is the worse.
+        permitted = np.where(agreed > 0, np.maximum(agreed, np.where(np.isinf(today), 0, today)), 0)
+        past = np.subtract(past, permitted, out=np.full_like(past, -np.inf), where=np.isfinite(permitted))
+    buses, branches = len(study.grid.bus_names), len(study.grid.branch_names)
+    return np.maximum.reduceat(past, [0, buses, 2 * buses, 2 * buses + branches], axis=1)

@@ -1,0 +1,120 @@
+"""The schedules that a run holds fixed, and the margins that it tries."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from evlab import violations
+from evlab.api import check, solve
+from evlab.result import Result
+from evlab.study import Margins, Study
+from evlab.units import Floats
+
+MAX_STEPS = 20
+_HALVINGS = 4  # the end of the curve is found to a sixteenth of a step
+
+
+@dataclass(frozen=True, eq=False)
+class Held:
+    """A schedule, and how it fares at the forecast."""
+
+    name: str
+    schedule_mw: Floats  # (hours, aggregators)
+    status: str  # against the true limits, or the solver's infeasible or not_converged
+    total: float  # the objective (1)
+    margins: Margins | None = None  # set for a point on the margin curve
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """What is checked on every day."""
+
+    held: tuple[Held, ...]
+    beyond: Margins | None = None  # the smallest margin tried that gave no schedule
+    ending: str = ""  # why the margin curve stops; empty if there is no curve
+
+    def as_dict(self) -> dict[str, Any]:
+        """Plain values, for JSON."""
+        return asdict(self)
+
+    @classmethod
+    def from_dict(cls, saved: dict[str, Any]) -> "Plan":
+        """The reverse of `as_dict`."""
+        held = tuple(
+            Held(
+                each["name"],
+                np.array(each["schedule_mw"], float),
+                each["status"],
+                np.nan if each["total"] is None else each["total"],
+                each["margins"] and Margins(**each["margins"]),
+            )
+            for each in saved["held"]
+        )
+        return cls(held, saved["beyond"] and Margins(**saved["beyond"]), saved["ending"])
+
+
+def make_plan(
+    study: Study, schedules: Mapping[str, ArrayLike] | None, step: Margins | None, say: Callable[[str], None]
+) -> Plan:
+    """The given schedules, or else the forecast and the two optima. With a `step`, the margin curve's follow."""
+    if schedules is None:
+        say("solving with and without security")
+        results = {"forecast": check(study), "no_security": solve(study, security=False), "secure": solve(study)}
+    else:
+        results = {name: check(study, schedule) for name, schedule in schedules.items()}
+    held = [_held(name, result) for name, result in results.items()]
+    if step is None:
+        return Plan(tuple(held))
+    curve = _margin_curve(study, step, say)
+    none = _held("no_charging", check(study, np.zeros_like(study.forecast_mw)))
+    return replace(curve, held=(*held, none, *curve.held))
+
+
+def describe(margins: Margins) -> str:
+    """A margin in words."""
+    return f"{margins.vm_pu:.4g} pu and {margins.loading_percent:.4g} points"
+
+
+def _held(name: str, result: Result, margins: Margins | None = None) -> Held:
+    status = result.status
+    if status not in ("infeasible", "not_converged") and result.study.margins != Margins():
+        status = check(replace(result.study, margins=Margins()), result.schedule_mw).status
+    return Held(name, np.ascontiguousarray(result.schedule_mw), status, result.objectives.total, margins)
+
+
+def _margin_curve(study: Study, step: Margins, say: Callable[[str], None]) -> Plan:
+    """Add a step of margin until no schedule is found, then close in on the end by halving."""
+    failures: list[tuple[Margins, str]] = []
+    points: list[Held] = []
+
+    def attempt(steps: float) -> Held | None:
+        margins = Margins(round(steps * step.vm_pu, 12), round(steps * step.loading_percent, 12))
+        say(f"solving with a margin of {describe(margins)}")
+        result = solve(replace(study, margins=margins))
+        held = _held(f"margin{len(points)}", result, margins)
+        if held.status.startswith("secure"):
+            return held
+        if held.status == "infeasible":
+            reason = f"no schedule was found: {violations.describe(result.violations.iloc[0])}"
+        elif held.status == "not_converged":
+            reason = "the solver did not converge"
+        else:
+            reason = "the study's waiver covers the margin, and lets the schedule pass a true limit"
+        failures.append((margins, reason))
+        return None
+
+    while len(points) <= MAX_STEPS and (point := attempt(len(points))):
+        points.append(point)
+    if not failures:
+        return Plan(tuple(points), None, f"The search stopped after {MAX_STEPS} steps. A larger step would go further.")
+    if points:
+        low, last = len(points) - 1.0, None
+        for halving in range(1, _HALVINGS + 1):
+            if point := attempt(low + 0.5**halving):
+                low, last = low + 0.5**halving, point
+        points += [last] if last else []
+    beyond, reason = failures[-1]
+    return Plan(tuple(points), beyond, f"At a margin of {describe(beyond)}, {reason}.")

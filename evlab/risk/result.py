@@ -1,0 +1,183 @@
+"""What a risk run found."""
+
+from dataclasses import asdict, dataclass
+from html import escape
+
+import numpy as np
+import pandas as pd
+
+from evlab.grid import INTACT
+from evlab.risk.plan import Plan, describe
+from evlab.risk.tally import DEPTHS, Tally
+from evlab.study import Study
+from evlab.units import HOURS
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Risk:
+    """Fixed schedules on the same drawn days. A `share` is of days; `low` and `high` are its 95% interval."""
+
+    study: Study
+    days: int
+    seed: int
+    target: float  # the share of insecure days that a margin should keep under
+    _plan: Plan
+    _tallies: dict[str, Tally]  # of every schedule that is not a point of the margin curve
+    _halves: dict[str, tuple[Tally, Tally]]  # with a margin curve: the even days, which choose, and the odd ones
+
+    @property
+    def schedules(self) -> dict[str, np.ndarray]:
+        """Every schedule that was held, by name, in MW of shape (hours, aggregators)."""
+        return {held.name: held.schedule_mw for held in self._plan.held}
+
+    @property
+    def shares(self) -> pd.DataFrame:
+        """A row per schedule: its objective and status at the forecast, and how often and how long it is insecure."""
+        rows = {
+            held.name: {"total": held.total, "status": held.status}
+            | tally.headline()
+            | {"unsolved_days": tally.unsolved, "waived_days": tally.waived}
+            for held in self._plan.held
+            if (tally := self._tallies.get(held.name))
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("schedule")
+
+    @property
+    def depths(self) -> pd.DataFrame:
+        """A row per schedule and kind of limit that it breaks: on how many days, and how far on those days."""
+        rows = [
+            {"schedule": name, "kind": words, "unit": unit} | tally.depth(kind)
+            for name, tally in self._tallies.items()
+            for kind, (words, unit, _) in DEPTHS.items()
+            if tally.by_depth[kind]
+        ]
+        return pd.DataFrame(rows, columns=["schedule", "kind", "unit", "days", "median", "p95", "worst"])
+
+    @property
+    def hours(self) -> pd.DataFrame:
+        """The share of days on which each hour is insecure, with a column per schedule."""
+        counts = {name: [tally.by_hour[hour] for hour in range(HOURS)] for name, tally in self._tallies.items()}
+        return pd.DataFrame(counts).rename_axis("hour") / self.days
+
+    @property
+    def outages(self) -> pd.DataFrame:
+        """The share of days on which each outage is insecure, a column per schedule. Harmless ones are left out."""
+        seen = sorted({outage for tally in self._tallies.values() for outage in tally.by_outage})
+        counts = {name: [tally.by_outage[outage] for outage in seen] for name, tally in self._tallies.items()}
+        table = pd.DataFrame(counts, pd.Index(map(self.study.grid.outage_name, seen), name="outage")) / self.days
+        return table.sort_values(self._lead, ascending=False, kind="stable")
+
+    @property
+    def states(self) -> pd.DataFrame:
+        """A row per schedule, hour and outage that is ever insecure, the most frequent first."""
+        grid = self.study.grid
+        rows = [
+            (name, hour, *branch, grid.outage_name(outage), count, count / self.days)
+            for name, tally in self._tallies.items()
+            for (hour, outage), count in sorted(tally.by_state.items(), key=lambda item: (-item[1], item[0]))
+            for branch in [
+                ("none", -1) if outage == INTACT else (grid.branch_element[outage], grid.branch_index[outage])
+            ]
+        ]
+        return pd.DataFrame(rows, columns=["schedule", "hour", "element", "index", "outage", "days", "share"])
+
+    @property
+    def curve(self) -> pd.DataFrame:
+        """A row per margin that has a schedule. The even days (`choice_...`) pick one; all else is from the odd days.
+
+        The `chosen` margin is the smallest whose interval lies under the target. If none does, it is the safest.
+        """
+        rows = {}
+        for held in self._plan.held:
+            if held.margins is not None:
+                even, odd = (tally.headline() for tally in self._halves[held.name])
+                choice = {f"choice_{key}": even[key] for key in ("share", "high", "hours_per_day")}
+                rows[held.name] = asdict(held.margins) | {"total": held.total} | choice | odd
+        table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("schedule")
+        if rows:
+            enough = table[table.choice_high <= self.target]
+            ranked = enough if len(enough) else table.sort_values(["choice_share", "choice_hours_per_day", "total"])
+            table["chosen"] = table.index == ranked.index[0]
+        return table
+
+    @property
+    def assumptions(self) -> str:
+        """The errors that every figure rests on, in a sentence."""
+        sizes = self.study.uncertainty
+        return (
+            f"Assumed errors (standard deviations, not measured): load {100 * sizes.load:g}%, wind "
+            f"{100 * sizes.wind:g}% of capacity, charging {100 * sizes.charging:g}%; correlation "
+            f"{sizes.correlation:g} from hour to hour."
+        )
+
+    @property
+    def findings(self) -> list[str]:
+        """Sentences on what fails: where the secure schedule (or the last one given) breaks, and what has no flow."""
+        name, shares, found = self._lead, self.shares, []
+        for each, status in shares.status.items():
+            if status in ("infeasible", "not_converged"):
+                found.append(f'The solve for "{each}" ended as {status}; its least-violating schedule is judged.')
+        if shares.insecure_days[name]:
+            hours, outages = (
+                ", ".join(f"{key} ({percent(share)})" for key, share in table[name].nlargest(3).items() if share)
+                for table in (self.hours, self.outages)
+            )
+            found.append(f'"{name}" fails most in hours {hours}, and under outages {outages}.')
+        for each, count in shares.unsolved_days.items():
+            if count:
+                found.append(f'"{each}" has a state with no power flow solution on {count:,} of {self.days:,} days.')
+        if self.study.waiver is not None:
+            found.append("Only the limits that are waived at the forecast are waived on the drawn days.")
+        return found
+
+    @property
+    def advice(self) -> list[str]:
+        """Sentences on the margin curve: the choice, how it fares on other days, and where the curve ends."""
+        curve, plan = self.curve, self._plan
+        if not plan.ending or curve.empty:
+            return [f"There is no margin curve. {plan.ending}"] if plan.ending else []
+        margins = {held.name: held.margins for held in plan.held if held.margins is not None}
+        row, choosing = curve[curve.chosen].iloc[0], (self.days + 1) // 2
+        goal = f"insecure days under {100 * self.target:g}% with 95% confidence"
+        choice = f"no margin keeps {goal}. The safest is"
+        if row.choice_high <= self.target:
+            choice = f"the smallest margin that keeps {goal} is"
+        return [
+            f"On the {choosing:,} even days, {choice} {describe(margins[row.name])}.",
+            f"On the {row.days:,} odd days, which had no part in the choice, it is insecure on {share_text(row)}. "
+            f"Its objective is {row.total:.4f}, against {curve.total.iloc[0]:.4f} with no margin.",
+            f"The curve ends at {describe(margins[curve.index[-1]])}, and promises nothing past it. {plan.ending}",
+        ]
+
+    def table(self) -> pd.DataFrame:
+        """The headline figures, rounded for reading."""
+        shares = self.shares
+        return pd.DataFrame(
+            {
+                "objective": shares.total.map("{:.4f}".format).replace("nan", "none"),
+                "insecure days (95% interval)": shares.apply(share_text, axis=1),
+                "insecure hours a day": shares.hours_per_day.map("{:.1f}".format),
+            }
+        ).rename_axis(None)
+
+    @property
+    def _lead(self) -> str:
+        names = [name for name in self._tallies if name != "no_charging"] or ["no_charging"]
+        return "secure" if "secure" in names else names[-1]
+
+    def __repr__(self) -> str:
+        return "\n".join([self.table().to_string(), self.assumptions, *self.findings, *self.advice])
+
+    def _repr_html_(self) -> str:
+        sentences = [self.assumptions, *self.findings, *self.advice]
+        return self.table().to_html() + "".join(f"<p>{escape(sentence)}</p>" for sentence in sentences)
+
+
+def percent(share: float) -> str:
+    """A share that never rounds to "none" or "all" unless it is."""
+    return "<0.1%" if 0 < share < 0.0005 else ">99.9%" if 0.9995 <= share < 1 else f"{share:.1%}"
+
+
+def share_text(row: pd.Series) -> str:
+    """A row's share of insecure days with its interval."""
+    return f"{percent(row.share)} ({percent(row.low)} to {percent(row.high)})"
