@@ -91,6 +91,8 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
         if seconds is None:
             minutes = map_distinct(table.text(parts["minute"]), _number) if "minute" in parts else None
             seconds = label_seconds(table, cells, minutes)
+        if not ranged and (day is not None or options.hour_ending or re.search(_ENDING, labels[column])):
+            seconds = _midnight_last(day, seconds)
         ending = _is_ending(options, labels[column], ranged, day, seconds)
         start_s, first_hour = seconds - ending * step_of(seconds), int(ending)
         if ending:
@@ -100,7 +102,7 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
     if day is not None and column is not None:
         site = site_clock(table, options, column, day * DAY_S + start_s, offset_s)
         offset_s = site.local_s - site.utc_s
-        if stamp or "converted" in site.description:
+        if stamp or "converted" in site.description or (start_s < 0).any():
             day, start_s = np.where(np.isnan(start_s), day, site.local_s // DAY_S), site.local_s % DAY_S
             notes.append(f"Time zone: {site.description}.")
     return Axis(day, start_s, offset_s, all_columns, first_hour, notes)
@@ -166,6 +168,13 @@ def step_of(seconds: Floats) -> float:
     return float(steps[counts.argmax()]) if len(steps) else HOUR_S
 
 
+def _midnight_last(day: Floats | None, seconds: Floats) -> Floats:
+    """In days that run 01:00, ... 23:00, 00:00 under one date, the last label means 24:00."""
+    step_s = step_of(seconds)
+    closing = (seconds == 0) & (np.roll(seconds, 1) == DAY_S - step_s) & (day is None or np.roll(day, 1) == day)
+    return np.where(closing, DAY_S, seconds) if seconds[0] == step_s else seconds
+
+
 def _is_ending(options: ProfileOptions, label: str, ranged: bool, day: Floats | None, seconds: Floats) -> bool:
     """Labels end their intervals if the name says so, or if they run from one step after midnight to midnight."""
     if ranged or not np.isfinite(seconds).any():
@@ -176,7 +185,7 @@ def _is_ending(options: ProfileOptions, label: str, ranged: bool, day: Floats | 
     if np.nanmin(seconds) > 0 and np.nanmax(seconds) >= DAY_S:
         return True
     if re.search(_ENDING, label):
-        return day is not None or np.nanmin(seconds) > 0 or seconds[0] > 0
+        return day is not None or np.nanmin(seconds) > 0
     time_s = time_s[np.isfinite(time_s)]
     return day is not None and len(time_s) > 1 and time_s.min() % DAY_S == step_of(seconds) and not time_s.max() % DAY_S
 

@@ -47,11 +47,11 @@ _NOT_DURATION = r"idle|request|plan|estimat|expect|availab|categor|\bfee|cost|pr
 _ENERGY = (
     r"\b[km]?wh\b|kilowatt ?hour|energ|квт ?ч|энерг|충전량|전력량|사용량|电量|電力量|充電量|電量",
     r"consum|consomm|verbrauch|verbruik|forbruk|forbrug|forbrukning|lademenge|strommenge|kulutus|zuzycie|spotreba"
-    r"|\bvolume\b|\busage\b|\bdelivered\b",
+    r"|\bvolume\b|\busage\b|\bdelivered\b|\bdemand\b",
 )
 _NOT_ENERGY = (
-    r"capacit|kapazit|batter|request|wanted|\b(per|pro|par|min|max|soc|id|type|source|unit|fee|rate|eur|usd|gbp|nok)\b"
-    r"|price|preis|\bpris|prix|precio|cost|kosten|\bcout|tarif|saving|ghg|co2|meter|zahlerstand|cumul|요금|단가|费|单价"
+    r"capacit|kapazit|batter|request|wanted|\b(per(?! session| charge)|pro|par|min|max|soc|id|type|source|unit|fee|rate|eur|usd|gbp|nok)\b"
+    r"|price|preis|\bpris|prix|precio|cost|kosten|\bcout|tarif|saving|ghg|co2|meter (read|value)|zahlerstand|cumul|요금|단가|费|单价"
     r"|\b(start|stop|end|begin|initial|final)\b"
 )
 _POWER = (
@@ -97,6 +97,8 @@ def find_columns(table: Table, options: LogOptions) -> LogColumns:
     if departure == arrival:
         raise table.error("the arrival and the departure are the same column. Name two different ones.")
     duration = finder.duration([*arrival, *departure], needed=not departure)
+    if duration is not None and departure and not options.departure and finder.kind(departure[-1]) == "other":
+        departure = ()  # a bare hour is rounded, and a duration is not
     if not departure and duration is None:
         raise finder.missing("departure", "the departure times", f" For stays, {options.remedy('duration', 'NAME')}.")
     energy = finder.number("energy", _ENERGY, _NOT_ENERGY)
@@ -153,6 +155,7 @@ class _Finder:
         else:
             groups = [self.named(tier, f"{_NOT_TIME}|{_DURATION[0]}|duration") for tier in tiers]
             groups[0] += [c for c in self.named(tiers[0], _NOT_TIME) if c not in groups[0] and self.kind(c) == "stamp"]
+            groups[0] = [c for c in groups[0] if not re.search(rivals[1], self.labels[c])]  # "Connection end"
             groups[2] = [c for c in groups[2] if not re.search("|".join(rivals), self.labels[c])]
             groups.append([] if taken else self.named(f"^({_LONE_TIME})( utc| local)?$"))
         groups = [[column for column in group if given or column not in taken] for group in groups]

@@ -35,8 +35,8 @@ def undo_swaps(
         )
         return best
     runs, runs_if_swapped = _runs(start), _runs(_swap(start))
-    scattered = runs >= 2 * runs_if_swapped + 3 and (np.isfinite(start) & (_swap(start) == start)).any()
-    if mended.sum() > broken.sum() or (scattered and not broken.any()):
+    scattered = runs >= 2 * runs_if_swapped + 3 and _has_day_past_12(start)
+    if (mended.sum() > broken.sum() and runs_if_swapped <= runs) or (scattered and not broken.any()):
         sign = "this stay is weeks long or runs backwards" if mended.any() else "the days are scattered over the year"
         raise table.error(
             f"{sign}, which would not be so if day and month were swapped wherever both are 12 or less. "
@@ -54,6 +54,12 @@ def _swap(days: Floats) -> Floats:
     day, month = (dates - months).astype(np.int64), (months - years).astype(np.int64)  # both from 0
     swapped = (years + day).astype("datetime64[D]").astype(np.int64) + month
     return np.where(np.isnan(days), np.nan, np.where(day < 12, swapped, different)[which])
+
+
+def _has_day_past_12(days: Floats) -> bool:
+    """Without one, scattered days may simply be a sample from the start of each month."""
+    dates = np.unique(days[np.isfinite(days)]).astype(np.int64).astype("datetime64[D]")
+    return bool(((dates - dates.astype("datetime64[M]")).astype(np.int64) >= 12).any())
 
 
 def _runs(days: Floats) -> int:

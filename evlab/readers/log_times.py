@@ -112,7 +112,7 @@ def _durations(table: Table, column: int, options: LogOptions, needed: bool, not
             table.text(column),
             lambda text: read_duration(f"0:{text}" if minutes_first and text.count(":") == 1 else text),
         )
-    unit = options.duration_unit or unit_in(label, {unit: 0 for unit in SECONDS_IN if unit not in ("t", "j")})
+    unit = options.duration_unit or unit_in(label, SECONDS_IN.keys() - {"t", "j"})
     if unit is None and needed:
         raise table.error(
             f"the durations in {name} have no unit. To give it, {options.remedy('duration_unit', 'h', 'min', 's')}."

@@ -118,11 +118,9 @@ def _numeric(table: Table, but_not: list[int]) -> list[int]:
 def _rows_of(table: Table, column: int, names: Sequence[str], no_others: bool = False) -> list[Bools]:
     """Each aggregator's rows. Letter case counts only if it tells two aggregators apart."""
     texts, which = distinct(table.text(column))
-    keys, own = [tidy(text).removeprefix("'") for text in texts], [tidy(name) for name in names]
-    twins = no_others and len({name.casefold() for name in own}) < len(own)
-    twins |= not no_others and any(np.bincount(which)[i] >= 24 for i, k in enumerate(keys) if k == own[0])
-    if not twins:
-        keys, own = [key.casefold() for key in keys], [name.casefold() for name in own]
+    own = [tidy(name) for name in names]
+    by_case = {name.casefold(): name for name in own}
+    keys = [text if text in own else by_case.get(text.casefold(), text) for text in map(tidy, texts)]
     unknown = np.array([key not in own for key in keys])[which]
     if no_others and unknown.any():
         row = int(unknown.argmax())

@@ -1,5 +1,6 @@
 """From times as a file writes them to the clock on the wall at the site. A mistake here moves a whole day by hours."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +12,8 @@ from evlab.readers.table_dates import says_utc
 from evlab.readers.table_numbers import distinct, is_blank
 from evlab.readers.zones import HOUR_S, SHARED_ABBREVIATIONS, find_zone, fixed_offset, offsets_at, offsets_of_clock
 from evlab.units import Bools, Floats
+
+_TITLE_UTC = re.compile(r"(time|zone|zeit|dates)[^\d\n]{0,25}\b(utc|gmt)\b(?! ?[+-] ?(0?[1-9]|1\d))", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +46,7 @@ def site_clock(
     zones = _ZoneColumn(table, zone_column)
     if stated:
         offset_s = np.where(np.isnan(offset_s), offsets_of_clock(written_s, stated), offset_s)
-    elif says_utc(table.labels[column]):
+    elif says_utc(table.labels[column]) or (_TITLE_UTC.search(table.remarks) and "local" not in table.labels[column]):
         offset_s = np.nan_to_num(offset_s)
     offset_s = np.where(np.isnan(offset_s) & zones.utc, 0, offset_s)
     valid = np.isfinite(written_s)

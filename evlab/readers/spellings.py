@@ -56,6 +56,7 @@ def read_date(text: str) -> DateText | None:
     if (before and (match := _ZONE.search(after))) or (match := _ZONE.fullmatch(after.strip())):
         offset = fixed_offset(match[0])
         after = after.replace(match[0], " ") if offset is not None else after
+    before = re.sub(r"^((?:19|20)\d\d)(\d\d)(\d\d)(?!\d)", r"\1-\2-\3", before)
     tokens = re.findall(r"\d+|[^\W\d]+", words(f"{before} {after} {year}"))
     digits = [token for token in tokens if token.isdecimal()]
     months = [_month(token) for token in tokens if not token.isdecimal() and not _FILLER.fullmatch(token)]

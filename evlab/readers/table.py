@@ -32,6 +32,7 @@ class Table:
     overfull: Bools  # (rows,): the row has more fields than the header, so its cells may have shifted
     cells: Cells
     options: TableOptions
+    remarks: str = ""  # the titles and the footer
     notes: list[str] = field(default_factory=list)
     _read: dict[int, Texts] = field(default_factory=dict)
 
@@ -74,6 +75,7 @@ class Table:
         wanted = words(name).replace(" ", "")
         for found in (
             [own == tidy(name) for own in self.names],
+            [_as_number(own) == _as_number(name) for own in self.names],
             [words(own).replace(" ", "") == wanted for own in self.names],
             [label.replace(" ", "") == wanted for label in self.labels],
             [words(re.sub(r"[\[(].*?[\])]", "", own)).replace(" ", "") == wanted for own in self.names],
@@ -153,6 +155,9 @@ def _candidates(path: str | Path, options: TableOptions, suits: Suits, notes: li
         text = re.sub(r"(?m)^```\w*$", "", text)
     if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
         raise InputError(f"{path}: this is a web page or XML, not a table. Save it as CSV, Excel or JSON.")
+    comments = re.match(r"(\s*(#|//).*\n)+", text[:10_000])
+    if comments and is_json(text[comments.end() :]):
+        text = "\n" * comments[0].count("\n") + text[comments.end() :]
     if not is_json(text):
         return [("", csv_cells(text, str(path)))]
     found = list(json_cells(text, str(path), suits if options.sheet is None else lambda names: False))
@@ -185,7 +190,14 @@ def _table(cells: Cells, options: TableOptions) -> Table | None:
         width = int(fields[layout.header])
         overfull = (filled[rows] > width) | (fields[rows] > max(width, np.median(fields[rows])))
     names = [name or f"column {number}" for number, name in enumerate(layout.names[:width], 1)]
-    return Table(names, layout.units[:width], rows, overfull, cells, options, notes)
+    around = [*range(layout.header or 0), *range(layout.stop, len(cells.lines))]
+    remarks = "\n".join(" ".join(filter(None, cells.row(row))) for row in around)
+    return Table(names, layout.units[:width], rows, overfull, cells, options, remarks, notes)
+
+
+def _as_number(name: str) -> float:
+    """A spreadsheet may rewrite the name 1 as 1.0."""
+    return float(name) if re.fullmatch(r"\d+(\.\d+)?([eE]\+\d\d)?", name) else float("nan")
 
 
 @contextmanager

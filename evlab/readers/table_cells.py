@@ -76,9 +76,10 @@ def tidy_all(cells: Texts) -> Texts:
 def words(name: str) -> str:
     """A name as lower-case words with no accents: "Énergie_kWhTotal" gives "energie kwh total"."""
     name = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
-    name = re.sub(r"[kK]Wh?|KWH|MWh", lambda unit: f" {unit[0].lower()} ", unicodedata.normalize("NFC", name))
+    name = re.sub(r"(?i:kwh)|kW|MWh", lambda unit: f" {unit[0].lower()} ", unicodedata.normalize("NFC", name))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name)
-    return " ".join(re.findall(r"[^\W_]+|%", name.casefold()))
+    name = " ".join(re.findall(r"[^\W_]+|%", name.casefold()))
+    return re.sub(r"\b[kmg] ?w(?: ?h)?\b", lambda unit: unit[0].replace(" ", ""), name)
 
 
 def quote(cell: str) -> str:

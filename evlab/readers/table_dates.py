@@ -20,7 +20,7 @@ from evlab.units import Bools, Floats, Ints
 
 Kind = Literal["stamp", "date", "clock", "other"]
 
-_CLOCK = r"^(?P<before>.*?)(?P<clock>\d\d?:\d\d?(?::\d\d?)?)(?:[.,:]\d+)?(?P<after>.*)$"
+_CLOCK = r"^(?P<before>(?:.*?\D)??)(?P<clock>\d\d?:\d\d?(?::\d\d?)?)(?:[.,:]\d+)?(?P<after>.*)$"
 _EXCEL_1970 = 25_569
 # Other ways to write a time, each with its rewriting. They apply only to columns with such a cell.
 _RESPELLINGS = (
@@ -34,7 +34,7 @@ _RESPELLINGS = (
     (r"^(20\d\d)([01]\d)([0-3]\d)[T _]?([0-2]\d)$", r"\1-\2-\3 \4:00"),
     (r"^((?:19|20)\d\d)([01]\d)([0-3]\d)(?:\.0)?$", r"\1-\2-\3"),
     (r"(^| )(\d\d?) ?[hH時时시] ?(\d\d)(?:[分분]| ?min)?$", r"\1\2:\3"),
-    (r"(\d{4}|[./-]\d\d)(,? (?:kl\.? |klo )?|T)(\d\d?)[.-](\d\d)[.-](\d\d)$", r"\1 \3:\4:\5"),
+    (r"(\d{4}|[./-]\d\d)(,? (?:kl\.? |klo )?|T)(\d\d?)[.-](\d\d)[.-](\d\d)([.,]\d+)?( \D+)?$", r"\1 \3:\4:\5\7"),
     (r"(\d{4}|[./-]\d\d)(,? (?:kl\.? |klo )?|T)(\d\d?)\.(\d\d)$", r"\1 \3:\4"),
     (r"(?i)(^| )(\d\d?) ?([ap]\.?m\.?)$", r"\1\2:00 \3"),
     (r"^(\d{4}-\d\d-\d\d)[T ](\d\d?)(Z?)$", r"\1 \2:00\3"),

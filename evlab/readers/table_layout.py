@@ -67,7 +67,7 @@ def find_layout(cells: Cells) -> Layout:
         if header and _fill(head[header - 1]) > 1:
             names = _with_groups(names, head[header - 1])
         while start < first and not any(map(is_value, head[start])):
-            if any(_UNIT.fullmatch(cell) and cell != "-" for cell in head[start]):
+            if any(_UNIT.fullmatch(cell) for cell in head[start]):
                 units = [cell.strip("[]() ") for cell in head[start]]
             elif _fill(head[start]) == 1 and not re.fullmatch(r"[-=_]{3,}", "".join(head[start])):
                 break

@@ -1,9 +1,8 @@
 """Columns of numbers: decimal marks, thousands separators, and units written in the cells."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +12,7 @@ from evlab.readers.table import Table
 from evlab.readers.table_cells import MISSING, Texts
 from evlab.units import Bools, Floats, Ints
 
-T = TypeVar("T")
-
+_ROUNDING = 1e-7  # another solver may write 0 as -1e-9
 _UNIT = r"(?i)^(?P<number>.*[\d.]) ?(?P<unit>[kmg]?wh?|%)$"
 _POINT = r"^[+-]?((\d+|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?|\.\d+)([eE][+-]?\d+)?$"
 _COMMA = r"^[+-]?((\d+|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?|,\d+)([eE][+-]?\d+)?$"
@@ -57,7 +55,7 @@ def map_distinct(cells: Texts, function: Callable[[str], float | None]) -> Float
     return np.array([function(text) for text in texts], dtype=float)[which]
 
 
-def unit_in(label: str, units: Mapping[str, T]) -> str | None:
+def unit_in(label: str, units: Collection[str]) -> str | None:
     """The last of these units that a column's label names."""
     return next((word for word in reversed(label.split()) if word in units), None)
 
@@ -94,11 +92,14 @@ def read_numbers(table: Table, column: int) -> Numbers:
 def require_numbers(table: Table, column: int, numbers: Numbers, rows: Ints) -> Floats:
     """The values in these rows, every one of which must be a number that is not negative."""
     values = numbers.values[rows]
-    for bad, fault in ((np.isnan(values), "is not a number. Give"), (values < 0, "is negative. Give 0 or more as")):
+    for bad, fault in (
+        (np.isnan(values), "is not a number. Give"),
+        (values < -_ROUNDING, "is negative. Give 0 or more as"),
+    ):
         if bad.any():
             row = int(rows[bad.argmax()])
             raise table.error(f"{table.show(row, column)} {fault} the value for this hour.", row)
-    return values
+    return values.clip(min=0)
 
 
 def _bare(cells: Texts) -> tuple[Texts, Texts | None]:
@@ -123,11 +124,16 @@ def _readings(cells: Texts) -> tuple[Bools, Bools, Bools]:
     return point, comma, point & comma & matches(cells, "[.,]")
 
 
+def _rolls_over(cells: Texts) -> bool:
+    """Whether small numbers with a point stand among whole hundreds, as in 985, 1.102."""
+    return bool(matches(cells, r"^\d{3}$").any() and matches(cells, r"^\d\d?\.\d{3}$").any())
+
+
 def _decimal_mark(table: Table, cells: Texts, only_point: Bools, only_comma: Bools) -> str | None:
     """The mark that the column's other cells show, or else the other columns, or else the format."""
     points, commas = only_point.any(), only_comma.any()
     if not points and not commas:
-        if table.cells.separator in (",", None) and not matches(cells, ",").any():
+        if table.cells.separator in (",", None) and not matches(cells, ",").any() and not _rolls_over(cells):
             return "."  # a comma that groups thousands or marks decimals would be the surprise here, not a point
         sample = table.sample()
         for column in range(len(table.names)):
