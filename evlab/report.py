@@ -60,7 +60,7 @@ def by_limit(rows: pd.DataFrame, most: int | None = None) -> list[dict[str, Any]
     """Gather a table of violations by outage and limit: the `hours` of each, and its worst hour's numbers."""
     rows = rows.reset_index(drop=True)
     groups = rows.groupby(_LIMIT, sort=False)
-    number, hours = groups.ngroup().to_numpy(), rows.hour.to_numpy()
+    number, hours = groups.ngroup().to_numpy(int), rows.hour.to_numpy(int)
     seen = np.zeros((groups.ngroups, HOURS), bool)
     seen[number, hours] = True
     furthest = (rows.value - rows["limit"]).abs().fillna(0).groupby(number).idxmax()

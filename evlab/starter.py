@@ -11,6 +11,7 @@ import numpy as np
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pandapower import pandapowerNet
 
+from evlab.api import solve
 from evlab.errors import InputError
 from evlab.grid import INTACT, Grid
 from evlab.limits import KEPT, SOLVED, excess, excess_per_mw, waived
@@ -36,7 +37,8 @@ _AGGREGATORS, _CANDIDATES = 3, 12
 _BUSY_HOURS = (12, 18, 20)  # the peaks of the load and of the default fleet
 _CHARGING_SHARE = 0.1  # the most that peak charging adds to peak load
 _MW_PER_VEHICLE = 0.0011  # at the default fleet's peak
-_UNSOLVED = 1e4  # the cost of an hour with no power flow, beside 1 for a tenth of the load given up
+_UNSOLVED = 1e4  # the cost of an hour with no power flow, beside about 1 for the first tenth of the load given up
+_ITERATIONS = 15  # a first study should solve easily
 _FEWEST, _MOST = 20, 1_000_000  # vehicles in a fleet
 
 
@@ -47,13 +49,14 @@ class Starter:
     case: str
     branch: str  # one for the comments to name
     buses: tuple[str, ...]
+    prefix: str = "EV"  # of the aggregators' names
     vehicles: int = _FEWEST  # in each aggregator
     dispatch: Dispatch = "proportional"
     scale: float = 1.0
     shape_name: str = next(iter(_SHAPES))
     flexibility: float = 0.5
     waive: bool = True
-    hosted: bool = False  # whether AC power flows showed that a schedule exists
+    hosted: bool = False  # whether a solve of this very study found a schedule
 
     def text(self) -> str:
         """The commented study file."""
@@ -79,6 +82,8 @@ def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = l
         raise InputError(f"{case}: has no load. Add its loads, since losses are judged as a share of them.")
     largest = np.argsort(-load_mw, kind="stable")[: min(_CANDIDATES, (load_mw > 0).sum())]
     starter = Starter(case, grid.branch_names[grid.splits.argmin()], tuple(grid.bus_names[bus] for bus in largest))
+    while net.load.name.astype(str).str.fullmatch(starter.prefix + r"\d+").any():
+        starter = replace(starter, prefix=starter.prefix + "_")
     say("choosing the load and the dispatch")
     starter = _with_load(starter, build(starter))
 
@@ -96,7 +101,9 @@ def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = l
         say(f"trying {starter.vehicles:,} vehicles at each bus")
         flexibility = _flexibility(build(replace(starter, flexibility=1.0)))
         if flexibility is not None:
-            return replace(starter, flexibility=flexibility, hosted=True)
+            trial = replace(starter, flexibility=flexibility, hosted=True)
+            if solve(build(trial), max_iterations=_ITERATIONS).status.startswith("secure"):
+                return trial
         if starter.vehicles > _FEWEST:
             vehicles /= 2
         elif len(starter.buses) > 1:
@@ -111,7 +118,7 @@ def _with_load(starter: Starter, study: Study) -> Starter:
     options: list[tuple[float, Starter]] = []
     share = grid.circuit.share[grid.circuit.unit_bus]
     for (rank, name), scale, dispatch in product(enumerate(_SHAPES), _SCALES, _DISPATCHES):
-        strays = 50 * rank + 10 * (1 - scale) + 0.5 * (dispatch != "case")
+        strays = 50 * rank + 10 * (1 / scale - 1) + 0.5 * (dispatch != "case")
         if (dispatch == "case" and grid.case_p_mw.sum() <= 0) or any(strays >= cost for cost, _ in options):
             continue
         day = replace(study, load_factor=scale * np.array(_SHAPES[name]), dispatch=dispatch)

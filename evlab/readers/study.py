@@ -10,9 +10,10 @@ from pandapower import pandapowerNet
 from evlab import changes, fleet
 from evlab.errors import InputError
 from evlab.grid import Grid
-from evlab.readers import log
+from evlab.readers.log import read_log
 from evlab.readers.network import read_network
-from evlab.readers.profile import ProfileOptions, read_profile
+from evlab.readers.options import LogOptions, ProfileOptions
+from evlab.readers.profile import read_profile
 from evlab.readers.schedule import read_forecast_table
 from evlab.readers.study_file import check_keys, read_toml
 from evlab.readers.study_keys import AllowanceKeys, ShapeKeys, StudyKeys
@@ -34,7 +35,7 @@ def load_study(
     `seed` and `weights` replace the study's own, and `vehicles` the size of every sampled or logged fleet.
     """
     path = _locate(path_or_name)
-    tables = read_toml(path)
+    tables, notes = read_toml(path)
     with _at(str(path)):
         keys = check_keys(tables)
     if seed is not None:
@@ -52,8 +53,8 @@ def load_study(
     with _at(str(path)):
         case = keys.grid.case
         with _at("[grid] case"):
-            net, notes = read_network(case if case.isidentifier() else _file(path.parent, case))
-        return build_study(keys, path, net, notes)
+            net, assumed = read_network(case if case.isidentifier() else _file(path.parent, case))
+        return build_study(keys, path, net, notes + assumed)
 
 
 @contextmanager
@@ -84,9 +85,9 @@ def _file(folder: Path, name: str) -> Path:
     return folder / Path(name.replace("\\", "/"))
 
 
-def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, case_notes: Sequence[str] = ()) -> Study:
+def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequence[str] = ()) -> Study:
     """The study that the keys of the file at `path` describe, on a case that has been read already."""
-    folder, notes = path.parent, list(case_notes)
+    folder, notes = path.parent, list(earlier_notes)
     net = _changed(case, keys)
     grid = Grid.from_net(net)
     _check_margins(keys, grid)
@@ -192,9 +193,9 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
                 forecast = read_forecast_table(_file(folder, each.table), each.name)
             else:
                 if each.log:
-                    source = _file(folder, each.log), log.LogOptions(**each.options(log.LogOptions))
+                    source = _file(folder, each.log), LogOptions(**each.options(LogOptions))
                     if source not in logs:
-                        logs[source] = log.read_log(*source)
+                        logs[source] = read_log(*source)
                     notes += logs[source].notes
                     cars = logs[source].fleet(each.vehicles)
                 else:

@@ -13,7 +13,7 @@ from pydantic_core import ErrorDetails
 
 from evlab.errors import InputError
 from evlab.readers.study_keys import StudyKeys
-from evlab.readers.table import read_text
+from evlab.readers.table_text import decode, read_bytes
 
 MAX_STUDY_BYTES = 1_000_000
 
@@ -38,18 +38,25 @@ _RULES = {
 }
 
 
-def read_toml(path: Path) -> dict[str, Any]:
-    """The tables of a study file, as yet unchecked."""
+def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:
+    """The tables of a study file, as yet unchecked, and a note if its encoding had to be guessed."""
     if path.stat().st_size > MAX_STUDY_BYTES:
         raise InputError(f"{path}: is larger than the {MAX_STUDY_BYTES:,} bytes allowed for a study. Is it a study?")
-    text = re.sub(r"\r\n?", "\n", read_text(path))
+    text, guess = decode(read_bytes(path), path)
     try:
-        return tomllib.loads(text)
+        tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         found = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(found[1]) - 1].strip() if found else ""
         shown = f" The line reads: {line[:80]!r}." if line else ""
         raise InputError(f"{path}: is not valid TOML: {error}.{shown} {_syntax_hint(line)}") from None
+    if not guess or repr(tables).isascii():  # a comment may be in any encoding
+        return tables, []
+    if "\ufffd" in repr(tables):
+        raise InputError(f"{path}: a name in it holds a damaged character. Type it again, and save the file as UTF-8.")
+    if guess == "utf-8":
+        return tables, []
+    return tables, [f"{path.name} is not UTF-8 and was read as {guess}. If a name looks wrong, save it as UTF-8."]
 
 
 def check_keys(tables: dict[str, Any]) -> StudyKeys:

@@ -4,8 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from evlab.readers.log import LogOptions
-from evlab.readers.profile import ProfileOptions
+from evlab.readers.options import LogOptions, ProfileOptions
 from evlab.readers.study_values import Bus, Day, FileKeys, Keys, Name, Number, Positive, Share, Size, Text, list_of
 from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
 from evlab.study import Allowance, Dispatch, Energy, Scaling, Uncertainty
