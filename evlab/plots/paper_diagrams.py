@@ -64,7 +64,7 @@ def flowchart(figure: Figure, runs: Runs) -> str:
     ax.text(58.5, 32.5, "yes", ha="center", size=8.5)
     _arrow(ax, (82, 41), (82, 54.5))
     _arrow(ax, (65, 64.5), (52, 64.5))
-    return f"The price loop runs inside the Benders loop, which stops here at iteration {len(runs.cuts)}"
+    return f"The price loop sits inside the Benders loop, which ends at iteration {len(runs.cuts)}"
 
 
 def _canvas(figure: Figure) -> Axes:

@@ -43,7 +43,7 @@ def lowest_voltages(figure: Figure, runs: Runs) -> str:
     _mark_unsolved(ax, x[np.isnan(before[shown])])
     ax.set_xticks(x, [plain(grid.branch_names[runs.study.outages[k]]) for k in shown], rotation=90, fontsize=8)
     part = f" (the worst {len(shown)} of {len(before)})" if len(shown) < len(before) else ""
-    ax.set(xlabel=f"Branch that is out{part}", ylabel="Lowest voltage of the day (pu)", xlim=(-1, len(x)))
+    ax.set(xlabel=f"Branch that is out{part}", ylabel="Lowest voltage (pu)", xlim=(-1, len(x)))
     _legend(figure, ax)
     low, lifted = ("a collapse" if np.isnan(pu).any() else f"{pu.min():.3f} pu" for pu in (before, after))
     return f"The lowest voltage over {len(before)} outages is {low} without security and {lifted} with it"
@@ -71,14 +71,18 @@ def outage_voltages(figure: Figure, runs: Runs) -> str:
 
 
 def intact_voltage(figure: Figure, runs: Runs) -> str:
-    ax, pair = figure.subplots(), curves.figure_6_pair(runs.forecast)
+    ax, grid, pair = figure.subplots(), runs.study.grid, curves.figure_6_pair(runs.forecast)
     before, after = curves.voltage_pu(runs.forecast, pair), curves.voltage_pu(runs.secure, pair)
     _day(ax, {"forecast": before, "secure": after}, "Voltage, grid intact (pu)")
-    limit_line(ax, runs.study.grid.min_vm_pu[pair.bus])
+    limit, (bottom, top) = grid.min_vm_pu[pair.bus], ax.get_ylim()
+    if limit > bottom - (top - bottom) / 2:
+        limit_line(ax, limit)
+    else:  # drawing it would flatten the dip
+        ax.plot([], [], " ", label=f"(the limit, {limit:g} pu, is far below)")
     _legend(figure, ax)
     return (
-        f"Bus {runs.study.grid.bus_names[pair.bus]} dips to {before.min():.3f} pu at {clock(before.argmin())} under the "
-        f"forecast, and to {after.min():.3f} pu under the secure schedule"
+        f"Bus {grid.bus_names[pair.bus]} dips to {before.min():.3f} pu at {clock(before.argmin())} under the forecast, "
+        f"and to {after.min():.3f} pu under the secure schedule"
     )
 
 
@@ -98,7 +102,7 @@ def cumulative_losses(figure: Figure, runs: Runs) -> str:
 def net_load(figure: Figure, runs: Runs) -> str:
     ax = figure.subplots()
     before, after = curves.net_load_mw(runs.forecast), curves.net_load_mw(runs.secure)
-    _day(ax, {"forecast": before, "secure": after}, "Load and charging, less wind (MW)")
+    _day(ax, {"forecast": before, "secure": after}, "Load less wind (MW)")
     ax.stairs(before - runs.study.forecast_mw.sum(axis=1), baseline=None, color="black", ls=":", label="no charging")
     _legend(figure, ax)
     return f"The peak of net load is {compared(before.max(), after.max())} under the secure schedule"
@@ -124,16 +128,23 @@ def overview(figure: Figure, runs: Runs) -> str:
     left, right = figure.subplots(1, 2)
     results = {"forecast": runs.forecast, "no security": runs.no_security, "secure": runs.secure}
     lowest = {name: each.screening.min_vm_pu.min(axis=1) for name, each in results.items()}
-    _day(left, {name: each.schedule_mw.sum(axis=1) for name, each in results.items()}, "Charging, all vehicles (MW)")
+    _day(left, {name: each.schedule_mw.sum(axis=1) for name, each in results.items()}, "Power (MW)")
     left.set_ylim(bottom=0)
-    _day(right, lowest, "Lowest voltage after any outage (pu)")
+    left.set_title("The same energy, scheduled three ways", size=10, weight="normal")
+    _day(right, lowest, "Voltage (pu)")
+    right.set_title("Lowest voltage if any one branch fails", size=10, weight="normal")
+    floor, bottom = runs.study.grid.min_vm_pu.min(), right.get_ylim()[0]
+    if bottom < floor:
+        right.axhspan(bottom, floor, color="#fbeee6", zorder=0)
+        right.annotate("too low", (0.5, (bottom + floor) / 2), va="center", color="#8a3c00")
+        right.set_ylim(bottom=bottom)
     _floor(right, runs.study.grid.min_vm_pu)
     _mark_unsolved(right, np.flatnonzero(np.isnan(lowest["forecast"] + lowest["no security"])) + 0.5)
     _legend(figure, right)
     forecast, no_security, secure = ((each.screening.unwaived > KEPT).sum() for each in results.values())
     return (
-        f"Of {runs.secure.screening.solved.size:,} grid states, {forecast} break a limit if cars charge at will, "
-        f"{no_security} under the optimum that ignores outages, and {secure or 'none'} under the secure schedule"
+        f"Cars that charge at will break a limit in {forecast} of {runs.secure.screening.solved.size:,} grid states. "
+        f"Optimising without security leaves {no_security}. The secure schedule leaves {secure or 'none'}."
     )
 
 

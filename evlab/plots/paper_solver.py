@@ -32,7 +32,7 @@ def slave_times(figure: Figure, runs: Runs) -> str:
     slave_ms = 1000 * np.array(times.slave_s)
     bars = ax.bar(np.arange(len(slave_ms)) + 1, slave_ms, 0.6, color=OTHERS[0])
     ax.bar_label(bars, [f"{ms:.1f}" if ms else "no slave" for ms in slave_ms], padding=2)
-    _iteration_axis(ax, len(slave_ms), f"Longest slave (ms, best of {times.repeats})")
+    _iteration_axis(ax, len(slave_ms), f"Time (ms, best of {times.repeats})")
     if not slave_ms.any():
         return _NO_CUTS
     share = max(times.slave_s) / times.direct_s

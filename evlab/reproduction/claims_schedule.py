@@ -53,7 +53,12 @@ def forecast_lowers_voltage(runs: Runs) -> Finding:
 )
 def schedule_is_smoother(runs: Runs) -> Finding:
     before, after = (np.abs(np.diff(each.schedule_mw[:, 0])).mean() for each in (runs.forecast, runs.secure))
-    return falls(before, after), f"The mean change goes from {before:.0f} to {after:.0f} MW."
+    energy = compared(runs.forecast.schedule_mw[:, 0].sum(), runs.secure.schedule_mw[:, 0].sum())
+    return (
+        falls(before, after),
+        f"The mean change goes from {before:.0f} to {after:.0f} MW. The aggregator's energy is {energy}, as (5) lets "
+        "energy move between aggregators.",
+    )
 
 
 @claim(

@@ -11,6 +11,8 @@ _NO_CUTS = "The first trial schedule needs no cut."
 
 def _race(seconds: float, rival_s: float, result: Result, rival: Result, repeats: int) -> Finding:
     """Whether a method is clearly faster than its rival, and finds a schedule that is as good."""
+    if failed := {result.status, rival.status} & {"infeasible", "not_converged"}:
+        return None, f"One of the two solves ended as {min(failed)}."
     worse = curves.change(rival.objectives.total, result.objectives.total)
     agreement = "The totals agree" if abs(worse) <= _SAME_TOTAL else f"The totals differ by {worse:+.2%}"
     return (

@@ -58,7 +58,7 @@ def lowest_by_outage_pu(result: Result) -> Floats:
 
 def insecure_hours(result: Result) -> Bools:
     """Whether some state of the hour breaks a limit that is not waived."""
-    return (result.screening.unwaived > KEPT).any(axis=1)
+    return result.screening.unwaived.max(axis=1) > KEPT
 
 
 def losses_mw(result: Result) -> Floats:
@@ -81,8 +81,10 @@ def change(before: float, after: float) -> float:
 def compared(before: float, after: float) -> str:
     """A change in words: "2.7% lower"."""
     share = change(before, after)
-    size = f"{abs(share):.{1 if abs(share) < 0.095 else 0}%}"
-    return "no different" if abs(share) < 0.0005 else f"{size} {'higher' if share > 0 else 'lower'}"
+    if abs(share) < 0.0005:
+        return "no different"
+    size = f"{abs(share):.{1 if abs(share) < 0.0995 else 0}%} " if before else ""
+    return size + ("higher" if share > 0 else "lower")
 
 
 def clock(hour: int | np.integer) -> str:

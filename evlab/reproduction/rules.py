@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from evlab.reproduction.curves import change
 from evlab.reproduction.runs import Runs
 
@@ -21,7 +23,8 @@ Basis = Literal[
     "timing",  # this machine and these libraries
 ]
 
-Finding = tuple[bool | None, str]  # whether the claim holds (None if it cannot be tested), and what was measured
+# Whether the claim holds (None if it cannot be tested), and what was measured.
+Finding = tuple[bool | np.bool_ | None, str]
 
 
 @dataclass(frozen=True)
