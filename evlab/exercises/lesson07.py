@@ -1,0 +1,45 @@
+"""The checks of lesson 7's exercises. Reading them will spoil the exercises."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evlab.api import solve
+from evlab.exercises import expect
+from evlab.fleet import forecast
+from evlab.powerflow import power_flow
+from evlab.reproduction.table import PUBLISHED
+from evlab.study import Study
+from evlab.vehicles import fleets
+
+
+def exercise_1(totals: object) -> None:
+    table = PUBLISHED.to_numpy()
+    slips = [
+        (table.sum(axis=1), "Those are plain sums. Apply the weights."),
+        (table.mean(axis=1), "The weights are not equal: voltage counts double."),
+    ]
+    expect(totals, table @ [0.5, 0.25, 0.25], 1e-5, "Multiply each column by its weight, and add along a row.", slips)
+
+
+def exercise_2(broken: object, study: Study) -> None:
+    def count(load: float) -> int:
+        result = solve(replace(study, load_factor=load * study.load_factor), security=False)
+        return int((~result.screening.secure).sum())
+
+    loads = (1.0, 0.99, 0.98, 0.97)
+    slips = [(np.zeros(len(loads)), "A secure schedule breaks nothing by design. Solve without security.")]
+    hint = "Scale `study.load_factor` by each share, and count the states that are not `screening.secure`."
+    expect(broken, [count(load) for load in loads], 0, hint, slips)
+
+
+def exercise_3(percent: object, study: Study) -> None:
+    def saving(case: Study) -> float:
+        schedules = case.forecast_mw, solve(case, weights=(0, 1, 0)).schedule_mw
+        before, after = (power_flow(case, schedule).losses_mw.sum() for schedule in schedules)
+        return 100 * (1 - after / before)
+
+    pairs = zip(study.aggregators, fleets(study), strict=True)
+    right = saving(replace(study, aggregators=tuple(replace(a, forecast=forecast(f, 1.0)) for a, f in pairs)))
+    slips = [(right / 100, "That is a share. Give it in per cent."), (-right, "A saving is a positive number.")]
+    expect(percent, right, 0.05, "Solve `loose` with weights (0, 1, 0), and compare MWh with the forecast's.", slips)
