@@ -105,7 +105,7 @@ def _as_net(draft: Draft, name: str) -> pandapowerNet:
     shunt, sgen = draft["shunt"], draft["sgen"]
     shunt["vn_kv"] = shunt.vn_kv.where(shunt.vn_kv.notna(), draft.kv(shunt.bus))
     draft["sgen"] = sgen[["name", "type", "bus", "p_mw", "q_mvar", "scaling"]]  # pandapower would clip to its limits
-    for kind, extras in (("bus", "fused_with"), ("trafo", "^tap2")):
+    for kind, extras in (("bus", "fused_with"), ("bus", "case_vn_kv"), ("trafo", "^tap2")):
         if (unused := draft[kind].filter(regex=extras)).isna().all(axis=None):
             draft[kind] = draft[kind].drop(columns=unused.columns)
     if (draft["trafo"].filter(like="leakage") == 0.5).all(axis=None):  # rows added later would leave these blank

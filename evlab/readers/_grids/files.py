@@ -109,5 +109,5 @@ def _sheet(name: str, sheet: Any) -> pd.DataFrame:
             header = [str(cell or f"_{column}").strip().lower() for column, cell in enumerate(row[: width + 1])]
     table = pd.DataFrame([row[1:] for row in found], [row[0] for row in found], header[1:], dtype=object)
     if "geo" in header:  # to_excel quotes it a second time
-        table["geo"] = [cell.strip('"').replace('\\"', '"') if isinstance(cell, str) else None for cell in table.geo]
+        table["geo"] = [cell.strip('"').replace('\\"', '"') if "{" in cell else None for cell in map(str, table.geo)]
     return table

@@ -1,5 +1,7 @@
 """Turn a MATPOWER case into a draft. Messages point at the line of the file."""
 
+from collections.abc import Iterator
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -7,7 +9,7 @@ import pandas as pd
 from evlab.errors import InputError
 from evlab.readers._grids.branches import add_branches
 from evlab.readers._grids.casefile import read_case
-from evlab.readers._grids.draft import UNLIMITED, Draft
+from evlab.readers._grids.draft import UNLIMITED, Draft, listing
 
 _PQ, _REFERENCE, _ISOLATED = 1, 3, 4
 _ASSUMED_KV = 100.0
@@ -43,7 +45,7 @@ def _refuse(table: pd.DataFrame, wrong: pd.Series, why: str) -> None:
 
 
 def _check(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) -> None:
-    whole = np.isfinite(bus.BUS_I) & (bus.BUS_I == bus.BUS_I.round()) & (bus.BUS_I >= 0)
+    whole = np.isfinite(bus.BUS_I) & (bus.BUS_I.round() == bus.BUS_I) & (bus.BUS_I >= 0)
     _refuse(bus, ~whole, "the bus number {BUS_I} is not a whole number of 0 or more. Correct it.")
     _refuse(bus, bus.BUS_I.duplicated(), "bus {BUS_I} is listed twice. Give each bus its own number.")
     _refuse(bus, ~bus.BUS_TYPE.isin([1, 2, 3, 4]), "bus {BUS_I} has type {BUS_TYPE}. Use 1, 2, 3 or 4.")
@@ -77,21 +79,39 @@ def _check_values(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) ->
     )
 
 
-def _add_buses(draft: Draft, bus: pd.DataFrame, branch: pd.DataFrame) -> None:
+def _base_voltages(draft: Draft, bus: pd.DataFrame, branch: pd.DataFrame) -> pd.Series:
+    """MATPOWER works in per unit and never uses a base voltage, so one can be changed without changing a result."""
     kv = pd.Series(bus.BASE_KV.to_numpy(), bus.BUS_I)
-    if len(unknown := kv.index[kv == 0]):
-        lines = branch[branch.TAP.isin([0, 1]) & (branch.F_BUS.isin(unknown) | branch.T_BUS.isin(unknown))]
-        for level in nx.connected_components(nx.Graph(zip(lines.F_BUS, lines.T_BUS, strict=True))):
-            kv.loc[list(level.intersection(unknown))] = kv.loc[list(level)].max()
-        draft.note(
-            f"A base voltage of 0 is read as that of the neighbours, or {_ASSUMED_KV:g} kV, "
-            "which changes no per-unit result, at buses",
-            _names(unknown),
-        )
+    untapped = branch[branch.TAP.isin([0, 1]) & (branch.SHIFT == 0)]
+
+    def joined(by: pd.DataFrame) -> Iterator[set[float]]:
+        return nx.connected_components(nx.Graph(zip(by.F_BUS, by.T_BUS, strict=True)))
+
+    unknown = kv.index[kv == 0]
+    for group in joined(untapped[untapped.F_BUS.isin(unknown) | untapped.T_BUS.isin(unknown)]):
+        kv.loc[[number for number in group if kv[number] == 0]] = kv.loc[list(group)].max()
+    kv = kv.where(kv > 0, _ASSUMED_KV)
+    draft.note(f"A base voltage of 0 is read as the neighbours', or {_ASSUMED_KV:g} kV, at buses", _names(unknown))
+    # Only a line can carry capacitive charging, and its one current rating needs one voltage at both ends.
+    given, charged = kv.copy(), untapped[untapped.BR_B > 0]
+    mixed = charged[kv[charged.F_BUS].to_numpy() != kv[charged.T_BUS].to_numpy()]
+    for group in joined(charged):
+        if not group.isdisjoint(mixed.F_BUS):
+            kv.loc[list(group)] = kv.loc[list(group)].mode().max()
+    draft.note(
+        f"Lines with charging join buses of different base voltage ({listing(_branch_names(mixed), 3)}). These buses "
+        "take the commonest one around them, which changes kV and kA but no result in per unit, MW or percent",
+        _names(kv.index[kv != given]),
+    )
+    return kv
+
+
+def _add_buses(draft: Draft, bus: pd.DataFrame, branch: pd.DataFrame) -> None:
     index = draft.add(
         "bus",
         name=_names(bus.BUS_I),
-        vn_kv=kv.where(kv > 0, _ASSUMED_KV),
+        vn_kv=_base_voltages(draft, bus, branch),
+        case_vn_kv=bus.BASE_KV,
         type="b",
         zone=bus.ZONE,
         min_vm_pu=bus.VMIN,
@@ -103,10 +123,8 @@ def _add_buses(draft: Draft, bus: pd.DataFrame, branch: pd.DataFrame) -> None:
 
 
 def _add_units(draft: Draft, gen: pd.DataFrame, at: np.ndarray, bus_type: np.ndarray) -> None:
-    fixed = bus_type[at] == _PQ
-    draft.add("sgen", bus=at[fixed], p_mw=gen.PG[fixed], q_mvar=gen.QG[fixed])
-    draft.note("Units on PQ buses are fixed injections, as in MATPOWER, at buses", _names(gen.GEN_BUS[fixed]))
-    gen, at = gen[~fixed], at[~fixed]
+    what = "Units on PQ buses hold their voltage like any other, which in MATPOWER they would not, at buses"
+    draft.note(what, _names(gen.GEN_BUS[bus_type[at] == _PQ].drop_duplicates()))
     draft.add(
         "gen",
         bus=at,
