@@ -77,10 +77,12 @@ def clean(notebook: NotebookNode) -> NotebookNode:
 
 
 def _shrink(png_base64: str) -> str:
-    """A plot needs no more than 256 colours, and then takes about a third of the space."""
+    """With 256 colours a line plot takes about a third of the space. A smooth colour scale is left as it is."""
     picture = Image.open(io.BytesIO(base64.b64decode(png_base64))).convert("RGB")
+    if picture.getcolors(maxcolors=2500):
+        picture = picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
     small = io.BytesIO()
-    picture.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png", optimize=True)
+    picture.save(small, "png", optimize=True)
     return base64.b64encode(small.getvalue()).decode("ascii")
 
 

@@ -25,6 +25,7 @@ def exercise_2(vehicles: object) -> None:
 
 
 def exercise_3(sample: Callable[[int, np.random.Generator], Floats]) -> None:
+    require(callable(sample), "Pass the function itself, without calling it.")
     count = 200_000
     drawn = sample(count, np.random.default_rng(0))
     expect(None if drawn is None else np.size(drawn), count, 0, "Return one SOC for each of the n cars.")

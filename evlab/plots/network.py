@@ -18,7 +18,7 @@ from evlab.study import Study
 from evlab.units import TOLERANCE_PERCENT, TOLERANCE_PU, Floats
 
 _MAX_NAMED_BUSES = 60
-_LOADING = LinearSegmentedColormap.from_list("loading", colormaps["magma_r"](np.linspace(0.08, 0.9, 64)))
+_LOADING = LinearSegmentedColormap.from_list("loading", colormaps["YlGnBu"](np.linspace(0.25, 1, 64)))
 
 
 def bus_positions(study: Study) -> Floats:
@@ -62,11 +62,21 @@ def plot_network(
     sites = [(grid.load_bus[each.load], each.name) for each in study.aggregators]
     sites += [(grid.circuit.unit_bus[grid.unit_index.get_loc(farm.gen)], "wind") for farm in study.wind]
     for bus, name in sites:
-        ax.annotate(plain(name), xy[bus], (9, 5), textcoords="offset points", size=9, weight="bold", color="#00694c")
+        offset = _clear_side(xy[bus], ends) * (25, 16)
+        ax.annotate(plain(name), xy[bus], offset, textcoords="offset points", ha="center", va="center", weight="bold")
+    ax.margins(0.06, 0.08)
     ax.set_title(plain(title))
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.01), ncols=3)
     ax.set_axis_off()
     return ax
+
+
+def _clear_side(point: Floats, ends: Floats) -> Floats:
+    """The direction from a bus that is furthest from its branches."""
+    away = (ends[(ends == point).all(axis=2).any(axis=1)] - point).sum(axis=1)
+    angles = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    best = angles[np.cos(angles[:, None] - np.arctan2(away[:, 1], away[:, 0])).max(axis=1, initial=-1).argmin()]
+    return np.array([np.cos(best), np.sin(best)])
 
 
 def _colour_state(ax: Axes, study: Study, flow: Flow, xy: Floats, ends: Floats) -> Floats:
@@ -84,7 +94,7 @@ def _colour_state(ax: Axes, study: Study, flow: Flow, xy: Floats, ends: Floats) 
     ax.figure.colorbar(voltage, ax=ax, label="Bus voltage (pu)", shrink=0.7, aspect=30, pad=0.02)
     outside = (flow.vm_pu < grid.min_vm_pu - TOLERANCE_PU) | (flow.vm_pu > grid.max_vm_pu + TOLERANCE_PU)
     overloaded = live & (flow.loading_percent > limit + TOLERANCE_PERCENT)
-    notes = [(xy[bus], -15, f"{flow.vm_pu[bus]:.3f} pu") for bus in np.flatnonzero(outside)]
+    notes = [(xy[bus], -14, f"{flow.vm_pu[bus]:.3f}") for bus in np.flatnonzero(outside)]
     notes += [(ends[k].mean(axis=0), 0, f"{flow.loading_percent[k]:.0f}%") for k in np.flatnonzero(overloaded)]
     box = {"facecolor": "white", "edgecolor": "black", "linewidth": 0.6, "pad": 1.2}
     for point, drop, text in notes:

@@ -1,0 +1,39 @@
+"""The checks of lesson 1's exercises. Reading them will spoil the exercises."""
+
+import numpy as np
+
+from evlab.exercises import expect
+from evlab.powerflow import power_flow
+from evlab.study import Study
+
+
+def exercise_1(loading_percent: object) -> None:
+    mva = np.hypot(600, 200)
+    slips = [
+        (100 * mva / 700, "A rating limits the current, and at a lower voltage the same power needs more of it."),
+        (100 * mva * 0.92 / 700, "Current is power divided by voltage, not multiplied by it."),
+        (100 * 600 / 0.92 / 700, "Reactive power needs current too. Start from the apparent power."),
+        (100 * 800 / 0.92 / 700, "P and Q are at right angles, so add them as the sides of a right triangle."),
+        (mva / 0.92 / 700, "That is the right share. Give it in percent."),
+    ]
+    expect(loading_percent, 100 * mva / 0.92 / 700, 0.5, "Divide the MVA by the voltage, then by the rating.", slips)
+
+
+def exercise_2(extra_mw: object, study: Study) -> None:
+    grid = study.grid
+    unit = grid.circuit.unit_bus.tolist().index(grid.bus_names.index("39"))
+    right = 300 * grid.circuit.share[grid.circuit.unit_bus[unit]]
+    slips = [
+        (300 * grid.max_p_mw[unit] / grid.max_p_mw.sum(), "Wind farms take no share. Leave them out of the sum."),
+        (300 / 8, "The shares are not equal: they follow each unit's maximum power."),
+    ]
+    expect(extra_mw, right, 0.5, "Divide this unit's maximum power by the sum over the units that share.", slips)
+
+
+def exercise_3(charging_mw: object, study: Study, hour: int) -> None:
+    trials_mw = np.arange(2000.0)
+    flow = power_flow(study, np.outer(trials_mw, [1, 0, 0]), hour)
+    right = trials_mw[np.argmax((flow.at_q_limit == 1).any(axis=1))]
+    at_ev2 = power_flow(study, np.outer(trials_mw, [0, 1, 0]), hour).at_q_limit == 1
+    slips = [(trials_mw[np.argmax(at_ev2.any(axis=1))], "That is the figure for EV2. EV1 is the first column.")]
+    expect(charging_mw, right, 10, "Find the first trial in which any entry of `at_q_limit` is 1.", slips)

@@ -1,0 +1,44 @@
+"""The checks of lesson 3's exercises. Reading them will spoil the exercises."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from evlab.exercises import expect, require
+from evlab.security import screen
+from evlab.study import Study
+from evlab.units import Floats
+
+
+def exercise_1(load_mw: object) -> None:
+    slips = [
+        (3 * 400, "That is what the intact grid can carry. Now lose one line."),
+        (2 * 400, "After an outage the emergency rating applies."),
+        (3 * 1.3 * 400, "The emergency rating applies only after an outage, when two lines are left."),
+    ]
+    expect(load_mw, 2 * 1.3 * 400, 1, "Find the most for the intact grid and after an outage. Take the lower.", slips)
+
+
+def exercise_2(voltages_ok: Callable[[Floats], object]) -> None:
+    require(callable(voltages_ok), "Pass the function itself, without calling it.")
+    cases = [
+        ([0.95, 1.0, 1.05], True, "Voltages of 0.95, 1.0 and 1.05 pu are within the limits."),
+        ([0.89, 1.0, 1.0], False, "One bus at 0.89 pu is enough to fail."),
+        ([1.0, 1.0, 1.11], False, "One bus at 1.11 pu is enough to fail."),
+        ([np.nan] * 3, False, "A state with no solution passed. Every comparison with NaN is False."),
+    ]
+    for vm_pu, right, hint in cases:
+        expect(voltages_ok(np.array(vm_pu)), right, 0, hint)
+
+
+def exercise_3(multiple: object, study: Study) -> None:
+    def largest(outages: tuple[int, ...]) -> float:
+        low, high = 0.0, 4 * 1000 / study.forecast_mw.sum(axis=1).max()  # 4,000 MW is far past any limit
+        while high - low > 0.002:
+            middle = (low + high) / 2
+            secure = screen(study, middle * study.forecast_mw, outages).secure.all()
+            low, high = (middle, high) if secure else (low, middle)
+        return low
+
+    slips = [(largest(()), "That is the limit of the intact grid. Every outage must be secure too.")]
+    expect(multiple, largest(study.outages), 0.012, "Every hour and outage must be secure, not most of them.", slips)
