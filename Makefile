@@ -46,7 +46,7 @@ site: $(VENV)/.has-site
 bench: $(VENV)/.has-bench
 	$(RUN) benchmarks
 
-pins: $(VENV)/.has-dev $(VENV)/.has-site
+pins: $(VENV)/.has-dev $(VENV)/.has-site $(VENV)/.has-bench
 	$(RUN) tools.pins
 
 $(VENV)/pyvenv.cfg:

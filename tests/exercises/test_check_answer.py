@@ -1,0 +1,43 @@
+import numpy as np
+import pytest
+
+from evlab.errors import InputError
+from evlab.exercises import check_answer
+
+
+@pytest.mark.parametrize(
+    ("answer", "reply"),
+    [
+        (None, "waiting for your answer"),
+        (..., "waiting for your answer"),
+        (1040, "correct"),
+        (np.float32(1040.4), "correct"),
+        (1042, "not yet. Find the most"),
+        (1200, "not yet. That is what the intact grid can carry"),
+        (float("nan"), "not yet"),
+        (0, "not yet"),
+        ([1040, 1040], "should be one number, but yours has shape (2,)"),
+        ("a lot", "should be one number, but yours is a str"),
+        ({"mw": 1040}, "yours is a dict"),
+    ],
+)
+def test_reply(answer, reply, capsys):
+    check_answer("3.1", answer)
+    assert reply in capsys.readouterr().out
+
+
+def test_an_error_in_the_readers_function_keeps_its_traceback():
+    with pytest.raises(ZeroDivisionError):
+        check_answer("3.2", lambda vm_pu: 1 / 0)
+
+
+def test_a_value_in_place_of_a_function_gets_a_hint(capsys):
+    check_answer("3.2", True)
+    check_answer("2.3", np.ones(3))
+    assert capsys.readouterr().out.count("the function itself") == 2
+
+
+@pytest.mark.parametrize("name", ["3.9", "99.1", "three", ""])
+def test_unknown_exercise(name):
+    with pytest.raises(InputError, match="no exercise"):
+        check_answer(name, 1)
