@@ -4,7 +4,8 @@ import datetime
 
 import numpy as np
 
-from evlab.readers.day_axis import Axis, step_of
+from evlab.readers.day_axis import Axis
+from evlab.readers.day_labels import step_of
 from evlab.readers.options import ProfileOptions
 from evlab.readers.table import Table
 from evlab.readers.table_dates import spell_day

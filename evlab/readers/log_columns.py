@@ -50,9 +50,9 @@ _ENERGY = (
     r"|\bvolume\b|\busage\b|\bdelivered\b|\bdemand\b",
 )
 _NOT_ENERGY = (
-    r"capacit|kapazit|batter|request|wanted|\b(per(?! session| charge)|pro|par|min|max|soc|id|type|source|unit|fee|rate|eur|usd|gbp|nok)\b"
-    r"|price|preis|\bpris|prix|precio|cost|kosten|\bcout|tarif|saving|ghg|co2|meter (read|value)|zahlerstand|cumul|요금|단가|费|单价"
-    r"|\b(start|stop|end|begin|initial|final)\b"
+    r"capacit|kapazit|batter|request|wanted|\b(per(?! session| charge)|pro|par|min|max|soc|id|type|source|unit)\b"
+    r"|price|preis|\bpris|prix|precio|cost|kosten|\bcout|tarif|\b(fee|rate|eur|usd|gbp|nok)\b|요금|단가|费|单价"
+    r"|saving|ghg|co2|meter (read|value)|zahlerstand|cumul|\b(start|stop|end|begin|initial|final)\b"
 )
 _POWER = (
     r"\bp ?max\b|(max\w*|peak|rated|nominal|charger|connector|evse) ?(charg\w* )?(power|k?w\b|leistung|puissance)"
@@ -110,9 +110,10 @@ def find_columns(table: Table, options: LogOptions) -> LogColumns:
     power = None if (options.power or "").lower() == "none" else finder.number("power", _POWER, _NOT_POWER)
     zones = [column for column in finder.named(_ZONE) if column not in (*arrival, *departure)]
     at_end = [column for column in zones if re.search("|".join(_DEPARTURE[:2]), finder.labels[column])]
-    at_start = [column for column in zones if column not in at_end] or at_end or [None]
+    at_start = [column for column in zones if column not in at_end] or at_end
+    zone_pair = (at_start[0], (at_end or at_start)[0]) if zones else (None, None)
     energies = (meters[0][0], meters[1][0]) if energy is None else (energy,)
-    return LogColumns(arrival, departure, duration, energies, power, (at_start[0], (at_end or at_start)[0]))
+    return LogColumns(arrival, departure, duration, energies, power, zone_pair)
 
 
 class _Finder:

@@ -48,7 +48,8 @@ def undo_swaps(
 
 def _swap(days: Floats) -> Floats:
     """Days since 1970, with day and month exchanged where that gives a date."""
-    different, which = np.unique(np.nan_to_num(days).astype(np.int64), return_inverse=True)
+    whole = np.nan_to_num(days).astype(np.int64)
+    different, which = np.arange(whole.min(), whole.max() + 1), whole - whole.min()
     dates = different.astype("datetime64[D]")
     months, years = dates.astype("datetime64[M]"), dates.astype("datetime64[Y]").astype("datetime64[M]")
     day, month = (dates - months).astype(np.int64), (months - years).astype(np.int64)  # both from 0

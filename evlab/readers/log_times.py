@@ -89,7 +89,7 @@ def _stamps(table: Table, column: int) -> Stamps:
     if stamps.kind != "other" or not is_numeric(table.sample(), column):
         return stamps
     values = read_numbers(table, column).values
-    if not np.nanmedian(values) <= 48:
+    if (values <= 48).sum() <= np.isfinite(values).sum() / 2:
         row = int(np.isfinite(values).argmax())
         raise table.error(f"{table.show(row, column)} is not a time. Write times as 2020-07-15 18:30.", row)
     seconds = values * (DAY_S if np.nanmax(values) <= 1 else HOUR_S)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from evlab.readers.day_axis import Axis, hour_columns, read_axis, read_wide_axis
+from evlab.readers.day_axis import Axis, read_axis, read_wide_axis
+from evlab.readers.day_labels import counts_hours, hour_columns
 from evlab.readers.day_rows import order_day, pick_day
 from evlab.readers.options import ProfileOptions
 from evlab.readers.table import Table, read_table
@@ -115,6 +116,7 @@ def _keep_labelled(table: Table, label: str, hours: list[int]) -> Table:
 def _only_column(table: Table, axis: Axis, options: ProfileOptions) -> int:
     sample = table.sample()
     columns = [c for c in range(len(table.names)) if c not in axis.columns and is_numeric(sample, c)]
+    columns = [column for column in columns if not counts_hours(table, column)] or columns  # such as an index
     if len(columns) == 1:
         return columns[0]
     if not columns:

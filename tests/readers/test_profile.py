@@ -72,6 +72,7 @@ EXPORTS = {
     "hhmm": export("Date,Time,MW", lambda t: f"{t:%Y-%m-%d},{t.hour + 1:02}00"),
     "twelve-hour clock": export("Date,Time,MW", lambda t: f"{t:%Y-%m-%d,%I %p}"),
     "date written once": export("Date,Hour,MW", lambda t: f"{'' if t.hour else t.date()},{t.hour}"),
+    "no times, after a short day": export("Date,MW", lambda t: t.date()).replace("2020-07-14,999\n", "", 1),
     "title, units and total": export("Daily report\n\nTime,Demand\n,GW", str) + "\nTotal,62712",
     "a column for each hour": wide(map(str, range(1, 25))),
     "HE columns": wide(f"HE{hour}" for hour in range(1, 25)),
@@ -96,12 +97,13 @@ def test_a_day_from_a_long_export(read, kind):
         "load\n" + "\n".join(map(str, SHARES)).replace(".", ","),
         "\n".join(f"{hour + 1};{mw}" for hour, mw in enumerate(MW)),
         "\n".join(["time,MW", *(f"01/02/2024 {hour}:00,{mw}" for hour, mw in enumerate(MW))]),
+        "\n".join(["time,MW", *(f"{(hour + 1) % 24:02}:00,{mw}" for hour, mw in enumerate(MW))]),
         json.dumps(SHARES.tolist()),
         json.dumps({"load": SHARES.tolist()}),
         one_day(MW * 80),  # the size of Excel's dates
         ",".join(map(str, range(24))) + "\n" + ",".join(map(str, SHARES)),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_one_day(read, text):
     assert read(text) == pytest.approx(SHARES)
