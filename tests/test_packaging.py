@@ -1,0 +1,42 @@
+import os
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from packaging.utils import canonicalize_name
+
+from tools.pins import ROOT, declared
+
+
+def test_every_dependency_has_a_pin_that_satisfies_it():
+    lines = (ROOT / "constraints.txt").read_text(encoding="utf-8").splitlines()
+    pins = dict(line.split("==") for line in lines if not line.startswith("#"))
+    for need in declared():
+        name = canonicalize_name(need.name)
+        assert name in pins and pins[name] in need.specifier, f"{need}: run `make pins`"
+
+
+@pytest.fixture(scope="module")
+def site_packages(tmp_path_factory):
+    """The wheel, unpacked as pip would."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
+
+
+def test_the_wheel_holds_one_package(site_packages):
+    assert [path.name for path in site_packages.iterdir() if path.suffix != ".dist-info"] == ["evlab"]
+
+
+def test_the_wheel_carries_the_study_and_the_lessons(site_packages, tmp_path):
+    script = (
+        "import evlab, evlab.cli, evlab.resources; print(evlab.resources.data_dir());"
+        "print(evlab.load_study('paper', vehicles=1000).names); evlab.cli.main(['lessons', 'mine'])"
+    )
+    environment = os.environ | {"PYTHONPATH": str(site_packages)}
+    run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)
+    assert run.stdout.splitlines()[:2] == [str(site_packages.resolve() / "evlab" / "data"), "['EV1', 'EV2', 'EV3']"]
+    assert {p.name for p in tmp_path.glob("mine/*.ipynb")} == {p.name for p in ROOT.glob("notebooks/*.ipynb")}
