@@ -25,7 +25,7 @@ def run(args: argparse.Namespace) -> int:
         runs = run_case_study(load_study(args.study, seed=args.seed), args.repeats, say)
         say("testing the claims and drawing the figures")
         claims = write_reproduction(runs, args.out, bundled=_is_bundled(args.study))
-    print(f"{tally(claims)} The paper's inputs are unavailable, so its exact numbers are not reproduced.")
+    print(f"{tally(claims)}\nThe paper's inputs are unavailable, so its exact numbers are not reproduced.")
     if len(failed := claims[claims.verdict == "does not hold"]):
         print("These do not hold:", *(f"  {row.section:<4}{row.paper_says}" for row in failed.itertuples()), sep="\n")
     print(f"Report: {args.out / 'index.html'}")

@@ -130,7 +130,7 @@ def overview(figure: Figure, runs: Runs) -> str:
     lowest = {name: each.screening.min_vm_pu.min(axis=1) for name, each in results.items()}
     _day(left, {name: each.schedule_mw.sum(axis=1) for name, each in results.items()}, "Power (MW)")
     left.set_ylim(bottom=0)
-    left.set_title("The same energy, scheduled three ways", size=10, weight="normal")
+    left.set_title("Three ways to charge the same energy", size=10, weight="normal")
     _day(right, lowest, "Voltage (pu)")
     right.set_title("Lowest voltage if any one branch fails", size=10, weight="normal")
     floor, bottom = runs.study.grid.min_vm_pu.min(), right.get_ylim()[0]
@@ -142,8 +142,9 @@ def overview(figure: Figure, runs: Runs) -> str:
     _mark_unsolved(right, np.flatnonzero(np.isnan(lowest["forecast"] + lowest["no security"])) + 0.5)
     _legend(figure, right)
     forecast, no_security, secure = ((each.screening.unwaived > KEPT).sum() for each in results.values())
+    opening = "Waived limits aside, uncontrolled" if runs.secure.status == "secure_with_waivers" else "Uncontrolled"
     return (
-        f"Cars that charge at will break a limit in {forecast} of {runs.secure.screening.solved.size:,} grid states. "
+        f"{opening} charging breaks a limit in {forecast} of {runs.secure.screening.solved.size:,} grid states. "
         f"Optimising without security leaves {no_security}. The secure schedule leaves {secure or 'none'}."
     )
 

@@ -14,9 +14,11 @@ from evlab.vehicles import deliverability
 )
 def schedule_is_secure(runs: Runs) -> Finding:
     before, after = (~each.screening.secure for each in (runs.forecast, runs.secure))
+    excused = runs.secure.status == "secure_with_waivers"
+    waived = " The study waives them, as the grid breaks them with no charging too." if excused else ""
     return (
         not after.any(),
-        f"{after.sum()} of {after.size:,} states break a limit, against {before.sum()} under the forecast.",
+        f"{after.sum()} of {after.size:,} states break a limit, against {before.sum()} under the forecast.{waived}",
     )
 
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from evlab.powerflow import power_flow
 from evlab.reproduction import curves
 from evlab.reproduction.curves import clock, compared
 from evlab.reproduction.rules import GREAT, GREAT_PU, Finding, claim, falls, rises
@@ -34,9 +33,7 @@ def forecast_peaks(runs: Runs) -> Finding:
     "calibrated",
 )
 def forecast_lowers_voltage(runs: Runs) -> Finding:
-    study = runs.study
-    empty, charging = (power_flow(study, share * study.forecast_mw).vm_pu for share in (0, 1))
-    drop_pu = np.nan_to_num(empty - charging)
+    study, drop_pu = runs.study, curves.voltage_drop_pu(runs.study)
     hour, bus = np.unravel_index(drop_pu.argmax(), drop_pu.shape)
     mean, then = study.load_factor.mean(), study.load_factor[hour]
     return (

@@ -32,10 +32,16 @@ def figure_5_pair(study: Study) -> Pair | None:
 
 
 def figure_6_pair(forecast: Result) -> Pair:
-    """Bus 21 in the intact grid. On another grid, the bus that the forecast takes lowest."""
+    """Bus 21 in the intact grid. On another grid, the bus whose voltage charging lowers most."""
     if is_new_england(forecast.study):
         return Pair(forecast.study.grid.bus_names.index("21"))
-    return Pair(int(forecast.screening.lowest_bus[forecast.screening.min_vm_pu[:, 0].argmin(), 0]))
+    return Pair(int(voltage_drop_pu(forecast.study).max(axis=0).argmax()))
+
+
+def voltage_drop_pu(study: Study) -> Floats:
+    """How far the forecast lowers each voltage of the intact grid, of shape (hours, buses)."""
+    empty, charging = (power_flow(study, share * study.forecast_mw).vm_pu for share in (0, 1))
+    return np.nan_to_num(empty - charging)
 
 
 def worst_pair(result: Result) -> Pair:

@@ -43,6 +43,10 @@ def write_reproduction(runs: Runs, folder: str | Path, bundled: bool = False) ->
 
 
 def tally(claims: pd.DataFrame) -> str:
-    """The verdicts, counted in a sentence."""
-    holds, fails, untested = ((claims.verdict == verdict).sum() for verdict in VERDICTS.values())
-    return f"Of {len(claims)} claims, {holds} hold on this study, {fails} do not and {untested} cannot be tested."
+    """The verdicts, counted in words. Timed claims stand apart, so that the first sentence is the same on every run."""
+    timed, steady = claims.verdict[claims.basis == "timing"], claims.verdict[claims.basis != "timing"]
+    holds, fails, untested = ((steady == verdict).sum() for verdict in VERDICTS.values())
+    return (
+        f"Of {len(steady)} claims, {holds} hold on this study, {fails} do not and {untested} cannot be tested. "
+        f"Of {len(timed)} more about speed, {(timed == VERDICTS[True]).sum()} held on this run."
+    )
