@@ -44,7 +44,7 @@ def plot_curve(risk: Risk, title: str = "Risk against objective as the margin gr
     edge = total.max() + 0.3 * width
     ax.axvspan(total.max(), edge, color="#e3e3e3", alpha=0.7, linewidth=0, zorder=0)
     beyond = "no schedule\nfound" if risk._plan.beyond else "not tried"
-    text = f"Past {last.vm_pu:.4g} pu\nand {last.loading_percent:.4g} points:\n{beyond}"
+    text = f"Past {last.vm_pu:.3g} pu\nand {last.loading_percent:.3g} points:\n{beyond}"
     ax.text(total.max() + 0.16 * width, 55, text, horizontalalignment="center", verticalalignment="center", fontsize=9)
     ax.set(xlim=(total.min() - 0.03 * width, edge), ylim=(-2, 102), title=title)
     ax.set(xlabel="Objective at the forecast (lower is better)", ylabel="Insecure days (%)")
