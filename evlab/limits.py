@@ -15,6 +15,7 @@ from evlab.units import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, I
 
 KEPT = 1.0  # the most by which a limit may be passed and still count as kept
 SOLVED = 0.05  # what the solvers aim for
+NOISE = 1e-3  # less than this is the power flow's own rounding
 
 _KINDS = ("low voltage", "high voltage", "overload", "low output", "high output")
 _UNITS = ("pu", "pu", "%", "MW", "MW")
@@ -59,13 +60,15 @@ def without_charging(study: Study, hour: Ints, outage: Ints) -> Flow:
 def waived(study: Study, before: Floats) -> Floats:
     """The excess that the study's waiver permits, given the excess with no charging, of shape (..., limits).
 
-    A limit that is already broken may get worse by the allowance. A state with no solution is waived whole.
+    A limit that is already broken may get worse by the allowance. One that is only inside its margin may too,
+    but never past the limit itself. A state with no solution is waived whole.
     """
     if study.waiver is None:
         return np.zeros_like(before)
-    vm, loading, p = study.waiver.vm_pu, study.waiver.loading_percent, study.waiver.p_mw
-    allowance = _per_limit(study.grid, np.abs(np.divide((vm, vm, loading, p, p), _TOLERANCES)))
-    return np.where(np.isnan(before), np.inf, np.where(before > 1e-3, before + allowance, 0.0))
+    allowance = _in_tolerances(study.grid, study.waiver.vm_pu, study.waiver.loading_percent, study.waiver.p_mw)
+    margin = _in_tolerances(study.grid, study.margins.vm_pu, study.margins.loading_percent, 0.0)
+    permitted = np.where(before > margin + NOISE, before + allowance, np.minimum(before + allowance, margin))
+    return np.where(np.isnan(before), np.inf, np.where(before > NOISE, permitted, 0.0))
 
 
 def limit_labels(grid: Grid) -> pd.DataFrame:
@@ -80,6 +83,10 @@ def limit_labels(grid: Grid) -> pd.DataFrame:
             "tolerance": np.abs(_per_limit(grid, _TOLERANCES)),
         }
     )
+
+
+def _in_tolerances(grid: Grid, vm_pu: float, loading_percent: float, p_mw: float) -> Floats:
+    return _per_limit(grid, np.abs(np.divide((vm_pu, vm_pu, loading_percent, p_mw, p_mw), _TOLERANCES)))
 
 
 def _per_limit(grid: Grid, per_kind: tuple | Floats) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from evlab.grid import INTACT
-from evlab.limits import KEPT, excess, waived, without_charging
+from evlab.limits import KEPT, NOISE, excess, waived, without_charging
 from evlab.powerflow import power_flow
 from evlab.study import Study
 from evlab.units import HOURS, Bools, Floats, Ints
@@ -58,7 +58,7 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
         past = excess(study, flow)
         worst = np.where(flow.solved, past.max(axis=-1), np.inf)
         unwaived = worst.copy()
-        if study.waiver is not None and (broken := worst > 1e-3).any():
+        if study.waiver is not None and (broken := worst > NOISE).any():
             before = without_charging(study, flow.hour[broken], flow.outage[broken])
             left = (past[broken] - waived(study, excess(study, before))).max(axis=-1)
             unwaived[broken] = np.where(before.solved, np.where(flow.solved[broken], left, np.inf), -np.inf)

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evlab.grid import INTACT
-from evlab.limits import KEPT, excess, limit_labels, limit_values, limited_values, waived, without_charging
+from evlab.limits import KEPT, NOISE, excess, limit_labels, limit_values, limited_values, waived, without_charging
 from evlab.powerflow import power_flow
 from evlab.security import Screening, batches
 from evlab.study import Study
@@ -46,7 +46,7 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.D
     past, past_before = excess(study, flow), excess(study, before)
     permitted = waived(study, past_before)
     left = past - permitted
-    binding = (np.abs(left) <= KEPT) & ~(np.abs(past - past_before) < 1e-3)
+    binding = (np.abs(left) <= KEPT) & ~(np.abs(past - past_before) < NOISE)
     broken = past > KEPT
     broken[~flow.solved, 0] = True  # the one row of a state with no solution
     at = state, limit = np.nonzero(broken | binding)
@@ -66,7 +66,7 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.D
             "excess": past[at] * tolerance,
             "shortfall": np.maximum(left[at], 0) * tolerance,
             "without_charging": np.where(solved, limited_values(before)[at], np.nan),
-            "cause": np.where(~before.solved[state] | (solved & (past_before[at] > 1e-3)), "grid", "charging"),
+            "cause": np.where(~before.solved[state] | (solved & (past_before[at] > NOISE)), "grid", "charging"),
             "broken": broken[at],
             "waived": broken[at] & (severity <= KEPT),
             "binding": binding[at],

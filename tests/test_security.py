@@ -82,6 +82,17 @@ def test_a_waiver_covers_only_old_violations_and_only_up_to_the_allowance(refere
         assert evlab.check(study, schedule).status == status
 
 
+def test_a_waived_margin_never_waives_the_limit_behind_it(reference):
+    study = replace(
+        reference, margins=Margins(0.03), waiver=Allowance(0.1), listed_outages=(branch(reference, "15-16"),)
+    )
+    assert evlab.check(study, np.zeros((24, 3))).status == "secure_with_waivers"
+    schedule = np.zeros((24, 3))
+    schedule[18] = reference.forecast_mw[18]
+    worst = evlab.check(study, schedule).violations.query("not waived and where == 'bus 15'").iloc[0]
+    assert worst.shortfall == pytest.approx(0.9 - worst.value)
+
+
 def test_a_state_with_no_solution_even_without_charging_is_waived_whole(reference):
     study = replace(reference, load_factor=reference.load_factor * np.where(np.arange(24) == 18, 3, 1))
     nothing = np.zeros((24, 3))

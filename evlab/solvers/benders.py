@@ -51,12 +51,12 @@ def benders(
         screening = screen(study, master.schedule_mw)
         violated = screening.violated(by=SOLVED)
         new, longest_s = [], 0.0
-        if not master.converged:
+        if violated and not master.feasible:
+            ending = "blocked"
+        elif not master.converged:
             ending = "stopped"
         elif not violated:
             ending = "converged"
-        elif not master.feasible:
-            ending = "blocked"
         else:
             taken: Counter[int] = Counter()
             for hour, outage in violated:

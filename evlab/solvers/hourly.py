@@ -51,7 +51,7 @@ class HourlyProblems:
         linear[:, :count] += price * self._unit_mw / _COST_UNIT
         step = np.empty_like(linear)
         for hour, size in enumerate(self._size):
-            step[hour], self._dual[hour, :size] = solve_quadratic(
+            step[hour], self._dual[hour, :size] = _solve_quadratic(
                 self._hessian[hour],
                 linear[hour],
                 self._rows[hour, count + 2 : size],
@@ -72,7 +72,7 @@ class HourlyProblems:
         return inverse * self._unit_mw[:, :, None] * self._unit_mw[:, None] / _COST_UNIT
 
 
-def solve_quadratic(
+def _solve_quadratic(
     hessian: Floats, linear: Floats, rows: Floats, upper: Floats, lower: Floats
 ) -> tuple[Floats, Floats]:
     """Minimise x H x / 2 + linear x. The bounds are on x, then on `rows @ x`. Returns x and the duals."""

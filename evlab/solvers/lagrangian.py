@@ -4,11 +4,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import LinAlgError, cholesky, solve_triangular
+from scipy.optimize import nnls
 
 from evlab.solvers.energy import EnergyRows
-from evlab.solvers.hourly import HourlyProblems, solve_quadratic
+from evlab.solvers.hourly import HourlyProblems
 from evlab.solvers.model import Model
-from evlab.units import Floats
+from evlab.units import Bools, Floats
 
 _MAX_DIRECTIONS = 100
 _MAX_SEARCH_STEPS = 60
@@ -66,16 +68,19 @@ def _newton_direction(energy: EnergyRows, here: Response, elasticity: Floats) ->
     slope = np.einsum("rta,tab->rtb", energy.member, elasticity).reshape(rows, -1) @ member.T
     if energy.equal.all():
         return np.linalg.solve(slope, here.gap_mwh)
-    size = np.abs(np.where(energy.equal | (here.price > 0), here.gap_mwh, np.maximum(here.gap_mwh, 0)))
+    # A limit's price may not go negative, which makes this non-negative least squares; a free price is a difference.
     unit = 1 / np.sqrt(np.diag(slope))
-    length = (size * unit).max()
-    lower = np.where(energy.equal, -1e30, -here.price / (unit * length))
-    hessian = slope * np.outer(unit, unit) + 1e-9 * np.eye(rows)
-    x, dual = solve_quadratic(hessian, -here.gap_mwh * unit / length, np.zeros((0, rows)), np.full(rows, 1e30), lower)
-    return np.where((dual != 0) | (x < lower), -here.price, x * unit * length)
+    try:
+        root = cholesky(slope * np.outer(unit, unit) + 1e-9 * np.eye(rows))
+        target = root @ (here.price / unit) + solve_triangular(root, here.gap_mwh * unit, trans="T")
+        price = nnls(np.hstack([root, -root[:, energy.equal]]), target, maxiter=50 * rows)[0]
+    except (RuntimeError, LinAlgError) as error:
+        raise ArithmeticError("the energy rows are too nearly dependent") from error
+    price[:rows][energy.equal] -= price[rows:]
+    return price[:rows] * unit - here.price
 
 
-def _search(respond: Callable[[Floats], Response], start: Response, direction: Floats, signed: np.ndarray) -> Response:
+def _search(respond: Callable[[Floats], Response], start: Response, direction: Floats, signed: Bools) -> Response:
     """Go along `direction` until the dual function stops rising steeply: lengthen the step, then close a bracket."""
     falling = signed & (direction < 0)
     longest = np.min(-start.price[falling] / direction[falling], initial=np.inf)
