@@ -14,6 +14,7 @@ from evlab.changes import with_margins
 from evlab.dispatch import unit_setpoints_mw
 from evlab.errors import InputError
 from evlab.output import check_writable, write_csv, write_json, writing_folder
+from evlab.powerflow import power_flow
 from evlab.readers.saved import FORMAT, SavedResult, holds_result, read_result
 from evlab.report import by_limit, render_report
 from evlab.result import Result
@@ -51,7 +52,7 @@ def check_destination(folder: str | Path) -> None:
 def write_result(result: Result, folder: str | Path) -> SavedResult:
     """Write a result, all or nothing. An earlier result there is replaced, and other files are left alone."""
     check_destination(folder)
-    study, summary = result.study, _summary(result)
+    summary = _summary(result)
     saved = SavedResult(summary, result.schedule, result.security, result.violations, result.binding)
     with writing_folder(folder, stale=_FILES) as new:
         if result.energy == "vehicle":
@@ -61,8 +62,7 @@ def write_result(result: Result, folder: str | Path) -> SavedResult:
         if len(prices := result.price_steps):
             write_csv(prices, new / "prices.csv")
         write_csv(_setpoints(result), new / "setpoints.csv")
-        net = with_margins(study.net, study.margins.vm_pu, study.margins.loading_percent)
-        (new / "network.json").write_text(pp.to_json(net), encoding="utf-8")
+        (new / "network.json").write_text(pp.to_json(_network(result)), encoding="utf-8")
         (new / "report.html").write_text(render_report(saved), encoding="utf-8")
         write_json(summary, new / "summary.json")
     return saved
@@ -120,6 +120,22 @@ def _schedule_notes(result: Result) -> list[str]:
     if not np.isclose(given, needed, rtol=1e-4, atol=TOLERANCE_MW):
         notes.append(f"The schedule delivers {given:,.2f} MWh, and the forecast needs {needed:,.2f} MWh.")
     return notes
+
+
+def _network(result: Result) -> pp.pandapowerNet:
+    """The net with the limits that were kept, and with a reference that pandapower can be trusted with.
+
+    pandapower lets the reference pass its Q limits. Under a distributed slack the reference only fixes the angle,
+    so if it reaches a limit, the unit with the most reactive power to spare all day takes its place.
+    """
+    study = result.study
+    net = with_margins(study.net, study.margins.vm_pu, study.margins.loading_percent)
+    flow, gen = power_flow(study, result.schedule_mw), net.gen
+    q_mvar, pinned = flow.q_mvar[flow.solved], (flow.at_q_limit[flow.solved] != 0).sum(axis=0)
+    if pinned[gen.slack.to_numpy(bool)].any():
+        spare = np.minimum(gen.max_q_mvar.to_numpy() - q_mvar, q_mvar - gen.min_q_mvar.to_numpy()).min(axis=0)
+        gen["slack"] = np.arange(len(gen)) == np.lexsort([-spare, pinned, gen.slack_weight <= 0])[0]
+    return net
 
 
 def _setpoints(result: Result) -> pd.DataFrame:

@@ -153,7 +153,7 @@ def _flexibility(study: Study) -> float | None:
     """A flexibility under which some schedule is secure, or None. The study's own is 1, so an hour may go without."""
 
     def passes(schedule_mw: Floats) -> Bools:
-        return (screen(study, schedule_mw).unwaived <= SOLVED).all(axis=1)
+        return screen(study, schedule_mw).unwaived.max(axis=1) <= SOLVED
 
     at_forecast = passes(study.forecast_mw)
     if at_forecast.all():

@@ -1,3 +1,4 @@
+import copy
 import json
 import shutil
 from dataclasses import replace
@@ -11,6 +12,7 @@ import pytest
 import evlab
 from evlab import folder
 from evlab.folder import read_result, write_result
+from evlab.grid import Grid
 from evlab.study import Margins
 
 SAVED = Path(__file__).parent / "saved"
@@ -47,6 +49,19 @@ def test_pandapower_alone_repeats_a_saved_state(tmp_path):
     assert net.line.max_loading_percent_nminus1.to_numpy() == pytest.approx(128)
     notes = " ".join(read_result(tmp_path).summary["notes"])
     assert f"delivers {study.min_mw.sum():,.2f} MWh" in notes and "outside its bounds" not in notes
+
+
+def test_a_reference_at_its_q_limit_is_not_saved_as_the_reference(study, tmp_path):
+    net = copy.deepcopy(study.net)
+    net.gen.loc[net.gen.slack, "max_q_mvar"] = 0.0
+    result = evlab.check(replace(study, net=net, grid=Grid.from_net(net)))
+    write_result(result, tmp_path)
+    saved = pp.from_json(str(tmp_path / "network.json"))
+    for _, element, index, variable, value in pd.read_csv(tmp_path / "setpoints.csv").query("hour == 0").values:
+        saved[element].loc[index, variable] = value
+    pp.runpp(saved, distributed_slack=True, enforce_q_lims=True, numba=False, lightsim2grid=False)
+    assert saved.res_gen.q_mvar[net.gen.slack].item() == pytest.approx(0, abs=1e-4)
+    assert saved.res_bus.vm_pu.min() == pytest.approx(result.security.min_vm_pu[0], abs=1e-6)
 
 
 def test_a_result_reads_back_as_it_was_written(checked, tmp_path):

@@ -54,7 +54,7 @@ def load_study(
         case = keys.grid.case
         with _at("[grid] case"):
             net, assumed = read_network(case if case.isidentifier() else _file(path.parent, case))
-        return build_study(keys, path, net, notes + assumed)
+        return build_study(keys, path, net, notes + _still_true(assumed, keys))
 
 
 @contextmanager
@@ -126,6 +126,13 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         seed=keys.seed,
         notes=tuple(dict.fromkeys(notes)),
     )
+
+
+def _still_true(notes: list[str], keys: StudyKeys) -> list[str]:
+    """Leave out what the grid reader assumed about limits that the study then sets."""
+    overruled = ["gives no emergency limit", "After an outage it is"] if keys.grid.emergency_rating else []
+    overruled += ["Absent voltage limits"] if keys.grid.voltage_limits else []
+    return [note for note in notes if not any(words in note for words in overruled)]
 
 
 def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:

@@ -19,7 +19,7 @@ class GridKeys(Keys):
     voltage_setpoint: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
     symmetric_q_limits: bool = False
     emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
-    ratings_mva: dict[str, Positive] = Field({})
+    ratings_mva: dict[str, Positive] = Field(default={})
     dispatch: Dispatch = "proportional"
 
     @field_validator("voltage_limits")
@@ -111,7 +111,7 @@ class FleetKeys(Keys):
     soc_max: Number = FleetModel.soc_max
     charge_below: Number = FleetModel.charge_below
     charge_to: Number = FleetModel.charge_to
-    classes: Annotated[list[ClassKeys], Field(max_length=100)] = Field([], alias="class")
+    classes: Annotated[list[ClassKeys], Field(max_length=100)] = Field(default=[], alias="class")
 
     def model(self) -> FleetModel:
         classes = tuple(VehicleClass(**dict(each)) for each in self.classes) or FleetModel.classes
@@ -127,7 +127,7 @@ def _some_weight(weights: list[float]) -> list[float]:
 class ObjectiveKeys(Keys):
     weights: Annotated[
         list[Size], list_of(3, "three numbers: voltage, losses, deviation"), AfterValidator(_some_weight)
-    ] = Field([0.5, 0.25, 0.25])
+    ] = Field(default=[0.5, 0.25, 0.25])
     scaling: Scaling = "forecast"
     energy: Energy = "total"
 
@@ -170,7 +170,7 @@ class StudyKeys(Keys):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
     grid: GridKeys
     load: LoadKeys = Field(default_factory=LoadKeys)
-    wind: Annotated[list[WindKeys], Field(max_length=MAX_AGGREGATORS)] = Field([])
+    wind: Annotated[list[WindKeys], Field(max_length=MAX_AGGREGATORS)] = Field(default=[])
     aggregator: Annotated[list[AggregatorKeys], Field(min_length=1, max_length=MAX_AGGREGATORS)]
     fleet: FleetKeys = Field(default_factory=FleetKeys)
     objective: ObjectiveKeys = Field(default_factory=ObjectiveKeys)

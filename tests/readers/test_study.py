@@ -61,6 +61,11 @@ def test_paper_study_is_the_reference_with_a_sampled_fleet(load):
     assert check_keys(read_toml(data_dir() / "paper" / "study.toml")[0]).fleet.model() == FleetModel()
 
 
+def test_an_assumption_that_the_study_overrules_is_not_reported(load):
+    assert "emergency" in " ".join(load("emergency_rating = 1.3", "").notes)
+    assert "emergency" not in " ".join(load().notes)
+
+
 def test_each_aggregator_has_its_own_random_stream(load):
     first = load(TABLE, "vehicles = 500")
     resized = load("bus = 3\nq_over_p = 0.33\n" + TABLE, "bus = 3\nvehicles = 900", vehicles=500)
