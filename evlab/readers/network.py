@@ -10,7 +10,7 @@ import pandapower.networks
 from pandapower import pandapowerNet
 
 from evlab.errors import InputError
-from evlab.readers._grids.canonical import canonical_net
+from evlab.readers._grids.canonical import canonical_net, empty_net
 from evlab.readers._grids.draft import Draft
 from evlab.readers._grids.files import read_excel, read_json
 from evlab.readers._grids.intake import take_tables
@@ -42,7 +42,7 @@ def read_network(source: str | Path) -> tuple[pandapowerNet, list[str]]:
         raise InputError(f"{source}: {error}") from None
 
 
-def _builder(name: str) -> Callable[[], pandapowerNet]:
+def _builder(name: str) -> Callable[..., pandapowerNet]:
     builders = {
         key: function
         for key, function in vars(pandapower.networks).items()
@@ -62,7 +62,9 @@ def _builder(name: str) -> Callable[[], pandapowerNet]:
     raise InputError(f'"{name}" is not a pandapower network. {hint} A file must end in .m, .json or .xlsx.')
 
 
-def _build(builder: Callable[[], pandapowerNet]) -> Draft:
+def _build(builder: Callable[..., pandapowerNet]) -> Draft:
+    if builder.__module__.endswith(".power_system_test_cases"):  # pandapower's own files: skip its slow upgrade
+        return take_tables(builder(convert=False, empty_dict_like_object=empty_net()))
     state = random.getstate()
     random.seed(0)  # some of the Kerber networks draw their cable types at random
     try:

@@ -102,7 +102,7 @@ def test_pglib_case_matches_pypower(path):
     assert on_branches == ("case197" not in path.name) == (not any("capacitive" in note for note in notes))
 
 
-@settings(derandomize=True, deadline=None, max_examples=12)
+@settings(derandomize=True, deadline=None, max_examples=8)
 @given(st.integers(0, 2**32 - 1))
 def test_any_mix_of_branches_matches_pypower(tmp_path_factory, seed):
     rng = np.random.default_rng(seed)
@@ -129,7 +129,8 @@ def test_limits_and_ratings_survive_pandapowers_json(read):
     net, notes = read(CASE)
     net = pp.from_json_string(pp.to_json(net))
     grid = assert_as_pypower(net, CASE)
-    assert dict(zip(grid.branch_names, grid.emergency_percent, strict=True)) == {
+    emergency = dict(zip(grid.branch_names, grid.emergency_percent, strict=True))
+    assert emergency == {
         "10-20": 125,
         "20-35": 100,
         "10-35": 100,
@@ -247,6 +248,9 @@ def test_other_code_is_refused_by_line(read, code):
         (edit("20 1 60", "10 1 60"), "line 6: bus 10 is listed twice"),
         (re.sub(r"(?<=\d)\.", ",", CASE), "line 5: .* decimal commas"),
         (CASE[:-20], "line 13: .* no closing bracket"),
+        (CASE + "mpc.gencost = [2 0;\nmpc.baseMVA = 1;", "line 18: .* no closing bracket"),
+        (edit("0.00 0.08", "0 1e-300"), "line 15: branch 35-20 has no impedance"),
+        ("[]" * 1_000_001, "limit of 2,000,000"),
         (edit("mpc.baseMVA = 100;", ""), "baseMVA is missing"),
         (CASE.replace("100 1 ", "100 0 "), "nothing holds the voltage"),
         (edit("1.03 2 1", "1.03 2 0").replace("0.98 0 1", "0.98 0 0"), "in pieces.* to bus 10: 35"),

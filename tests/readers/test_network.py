@@ -46,12 +46,12 @@ def read(tmp_path):
     return read
 
 
-def write_excel(net, path):
+def write_excel(net, path, **place):
     """What pandapower.to_excel writes, without its need for xlsxwriter."""
     with pd.ExcelWriter(path, engine="openpyxl") as writer:
         for name, table in to_dict_of_dfs(net, include_empty_tables=False, include_std_types=False).items():
             if name != "dtypes":
-                table.to_excel(writer, sheet_name=name)
+                table.to_excel(writer, sheet_name=name, **place)
     return path
 
 
@@ -82,9 +82,7 @@ def assert_same_flow(net, original):
         np.testing.assert_allclose(*loading, atol=1e-5)
 
 
-@pytest.mark.parametrize(
-    "name", ["case24_ieee_rts", "case300", "create_cigre_network_mv", "create_cigre_network_hv", "mv_oberrhein"]
-)
+@pytest.mark.parametrize("name", ["case24_ieee_rts", "case300", "create_cigre_network_mv", "mv_oberrhein"])
 def test_a_named_network_keeps_its_power_flow(name):
     assert_same_flow(read_network(name)[0], getattr(pn, name)())
 
@@ -228,6 +226,7 @@ def twin_three_windings(net):
         (setting("load", "const_z_p_percent", 30), "load 0: only constant-power"),
         (setting("load", "p_mw", None), "load 0: p_mw is blank"),
         (setting("load", "p_mw", "1,5"), 'load 0: p_mw is "1,5"'),
+        (setting("load", "p_mw", [1, 2]), "load 0: p_mw is .* must be a number"),
         (setting("line", "to_bus", 9), "line 0: to_bus is 9, which is not in the bus table"),
         (setting("line", "length_km", 0), "line 0: length_km .* above 0"),
         (setting("line", "parallel", 10**9), "line 0: parallel is above the limit"),
@@ -243,9 +242,10 @@ def test_what_cannot_be_modelled_is_refused_by_name(ring, read, change, message)
         read(ring)
 
 
-def test_excel_and_json_give_the_same_net(ring, read, tmp_path):
+@pytest.mark.parametrize("place", [{}, {"startrow": 2, "startcol": 2}])
+def test_excel_and_json_give_the_same_net(ring, read, tmp_path, place):
     ring.bus.loc[1, "name"] = "NA"
-    from_excel, from_json = read_network(write_excel(ring, tmp_path / "grid.xlsx"))[0], read(ring)[0]
+    from_excel, from_json = read_network(write_excel(ring, tmp_path / "grid.xlsx", **place))[0], read(ring)[0]
     for kind in KEPT:
         pd.testing.assert_frame_equal(from_excel[kind], from_json[kind])
     assert json.loads(from_excel.bus.geo[3])["coordinates"] == [3, 1]

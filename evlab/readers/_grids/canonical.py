@@ -1,15 +1,25 @@
 """Take a draft through every step, give it limits where it has none, and make the pandapower net."""
 
+import copy
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from pandapower import create_empty_network, pandapowerNet
 
 from evlab.readers._grids import elements, injections, topology
-from evlab.readers._grids.draft import UNLIMITED, Draft, labels, refuse
+from evlab.readers._grids.draft import TINY, UNLIMITED, Draft, labels, refuse
 
 _VOLTAGE_LIMITS_PU = (0.9, 1.1)
 _UNRATED_KA, _UNRATED_MVA = 99_999, 99.999  # how pandapower's test cases write "no rating"
 _FILLERS = {"in_service": True, "controllable": False, "current_source": True, "max_step": 1}
+
+_pattern = cache(create_empty_network)
+
+
+def empty_net() -> pandapowerNet:
+    """Copying an empty net is several times quicker than making one."""
+    return copy.deepcopy(_pattern())
 
 
 def canonical_net(draft: Draft, name: str) -> pandapowerNet:
@@ -38,9 +48,9 @@ def _absent_voltage_limits(draft: Draft) -> None:
 def _check_branches(draft: Draft) -> None:
     line, trafo, shunt = draft["line"], draft["trafo"], draft["shunt"]
     remedy = "Give it one, or use a closed switch in its place."
-    refuse("line", line[(line.r_ohm_per_km == 0) & (line.x_ohm_per_km == 0)], f"it has no impedance. {remedy}")
+    refuse("line", line[np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) < TINY], f"it has no impedance. {remedy}")
     refuse("line", line[line.max_i_ka < 0], "max_i_ka is negative. Correct it.")
-    refuse("trafo", trafo[trafo.vk_percent == 0], "it has no impedance. Set vk_percent.")
+    refuse("trafo", trafo[trafo.vk_percent.abs() < TINY], "it has no impedance. Set vk_percent.")
     refuse("trafo", trafo[trafo.vkr_percent.abs() > trafo.vk_percent.abs()], "vkr_percent is above vk_percent.")
     for tap in ("tap", "tap2"):
         kind, percent = trafo[f"{tap}_changer_type"], trafo[f"{tap}_step_percent"].fillna(0)
@@ -62,7 +72,7 @@ def _check_branches(draft: Draft) -> None:
                 pd.MultiIndex.from_frame(rows[["id_characteristic", "step"]])
             )
             refuse(kind, table[table[flag] & ~listed], f"its {step} is not in {kind}_characteristic_table. Add it.")
-    refuse("shunt", shunt[shunt.vn_kv <= 0], "vn_kv must be above 0. Correct it.")
+    refuse("shunt", shunt[shunt.vn_kv < TINY], "vn_kv must be above 0. Correct it.")
 
 
 def _limit_buses(draft: Draft) -> None:
@@ -76,7 +86,7 @@ def _limit_buses(draft: Draft) -> None:
 
 def _limit_branches(draft: Draft) -> None:
     line, trafo = draft["line"], draft["trafo"]
-    blank = ~line.max_i_ka.between(0, np.inf, inclusive="neither")
+    blank = ~line.max_i_ka.between(TINY, 1e15, inclusive="neither")
     unrated = labels("line", line[blank | (line.max_i_ka == _UNRATED_KA)])
     line["max_i_ka"] = line.max_i_ka.where(~blank, UNLIMITED / (np.sqrt(3) * draft.kv(line.from_bus)))
     marked = np.isclose(trafo.sn_mva, _UNRATED_MVA, rtol=1e-9)
@@ -101,7 +111,8 @@ def _limit_branches(draft: Draft) -> None:
 
 
 def _as_net(draft: Draft, name: str) -> pandapowerNet:
-    net = create_empty_network(name=name, f_hz=draft.f_hz, sn_mva=draft.base_mva)
+    net = empty_net()
+    net.update(name=name, f_hz=draft.f_hz, sn_mva=draft.base_mva)
     shunt, sgen = draft["shunt"], draft["sgen"]
     shunt["vn_kv"] = shunt.vn_kv.where(shunt.vn_kv.notna(), draft.kv(shunt.bus))
     draft["sgen"] = sgen[["name", "type", "bus", "p_mw", "q_mvar", "scaling"]]  # pandapower would clip to its limits

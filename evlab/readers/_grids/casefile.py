@@ -13,6 +13,7 @@ from evlab.readers._grids.draft import check_size
 from evlab.readers._grids.matlab import NotUnderstood, arithmetic, rows, statements
 
 MAX_STATEMENTS = 10_000
+MAX_MARKS = 2_000_000  # line breaks, semicolons, quotes and brackets, which set the time taken to read
 
 _HEADINGS = {
     "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
@@ -38,16 +39,18 @@ class Case:
 
 
 def read_case(text: str) -> Case:
+    if sum(map(text.count, "\r\n;'\"[](){}")) > MAX_MARKS:
+        raise InputError(f"past the limit of {MAX_MARKS:,} line breaks, semicolons and brackets. Use a reduced grid.")
     case, values = Case(), dict(_CONSTANTS)
     for count, (line, statement) in enumerate(_as_mpc(text)):
         if count >= MAX_STATEMENTS:
             raise InputError(f"line {line}: past the limit of {MAX_STATEMENTS:,} statements. Save it with savecase.")
+        shown = "".join(filter(str.isprintable, " ".join(statement[:200].split())[:60]))
+        if sum(map(statement.count, "[({")) > sum(map(statement.count, "])}")):
+            raise InputError(f'line {line}: "{shown}" has no closing bracket. Is the file cut short?')
         try:
             _apply(statement, line, case, values)
         except NotUnderstood:
-            shown = " ".join(statement[:200].split())[:60]
-            if statement.count("[") > statement.count("]"):
-                raise InputError(f'line {line}: "{shown}" has no closing bracket. Is the file cut short?') from None
             raise InputError(
                 f'line {line}: cannot read "{shown}". MATLAB code is never run, and this is not a plain table or '
                 "unit conversion. Remove it, or load the case in MATPOWER and write it again with savecase."

@@ -12,6 +12,7 @@ from evlab.readers._grids.columns import BUS_COLUMNS, COLUMNS, NEEDED, POSITIVE
 
 MAX_BUSES = 20_000
 MAX_ROWS = 200_000  # in any other table
+TINY = 1e-12  # an impedance or a rating this small is taken for 0
 UNLIMITED = 1e6  # MVA, MW or Mvar: stands for "no limit" where a number is needed
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
@@ -144,7 +145,7 @@ def _numbers(kind: str, table: pd.DataFrame, column: str, default: Any) -> np.nd
     if not column.startswith(("min_", "max_")):  # only a limit may be infinite
         require((np.abs(values) < 1e15) | (np.isnan(values) & (default is not NEEDED)), "a finite number")
     if column in POSITIVE and default is not np.nan:
-        require(values > 0, "above 0")
+        require(values > TINY, "above 0")
     if whole:
         require(values == np.round(values), "a whole number")
     return values.astype(np.int64) if whole else values
@@ -156,6 +157,6 @@ def positive_setting(settings: Mapping[str, Any], key: str, default: float) -> f
         value = float(settings.get(key, default))
     except (TypeError, ValueError, OverflowError):
         value = np.nan
-    if not 0 < value < 1e15:
+    if not TINY < value < 1e15:
         raise InputError(f"{key} must be a number above 0. Correct it.")
     return value

@@ -35,11 +35,11 @@ def read_json(text: str) -> dict[str, Any]:
 
 def _parse(text: str, what: str) -> Any:
     try:
-        return json.loads(text)
+        return json.loads(text, parse_int=lambda digits: int(digits) if len(digits) < 19 else float(digits))
     except json.JSONDecodeError as error:
         why = f"{error.msg} at line {error.lineno}, column {error.colno}"
-    except (RecursionError, ValueError):
-        why = "nested too deeply, or a number is too long"
+    except RecursionError:
+        why = "nested too deeply"
     raise InputError(f"{what} is not valid JSON ({why}). Save it with pandapower.to_json, without encryption.")
 
 
@@ -94,7 +94,7 @@ def read_excel(path: Path) -> dict[str, Any]:
 
 
 def _sheet(name: str, sheet: Any) -> pd.DataFrame:
-    """The first column is the index. The header is the first row with a heading beyond that column."""
+    """The header is the first row with a heading beyond column A. The index is the column that has no heading."""
     sheet.reset_dimensions()
     header: list[str] = []
     found = []
@@ -106,8 +106,11 @@ def _sheet(name: str, sheet: Any) -> pd.DataFrame:
             found.append([cell.strip() or None if isinstance(cell, str) else cell for cell in row[: len(header)]])
             check_size(name, len(found))
         elif width := max(column for column, cell in enumerate(row) if cell is not None):
-            header = [str(cell or f"_{column}").strip().lower() for column, cell in enumerate(row[: width + 1])]
-    table = pd.DataFrame([row[1:] for row in found], [row[0] for row in found], header[1:], dtype=object)
-    if "geo" in header:  # to_excel quotes it a second time
+            header = [str(cell or "").strip().lower() for cell in row[: width + 2]]
+    index = next((at for at, heading in enumerate(header) if not heading and found and found[0][at] is not None), 0)
+    kept = [at for at, heading in enumerate(header) if heading and at != index]
+    cells = [[row[at] for at in kept] for row in found]
+    table = pd.DataFrame(cells, [row[index] for row in found], [header[at] for at in kept], dtype=object)
+    if list(table.columns).count("geo") == 1:  # to_excel quotes it a second time
         table["geo"] = [cell.strip('"').replace('\\"', '"') if "{" in cell else None for cell in map(str, table.geo)]
     return table

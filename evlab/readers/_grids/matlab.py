@@ -11,7 +11,7 @@ import numpy as np
 _JOIN = "\v"  # stands for the line break after "...", so that lines can still be counted
 _ASIDE = re.compile(r"""(?<![\w)\]}.'])'[^'\n]*(?:''[^'\n]*)*'|"[^"\n]*"|[%#].*|\.\.\..*\n""")
 _BRACKET = re.compile(r"[\[\](){}]")
-_BRACKET_OR_END = re.compile(r"[\[\](){};,\n]")
+_BRACKET_OR_END = re.compile(r"[\[\](){}]|[;,\n][;,\s]*")
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "sin": np.sin,
@@ -39,9 +39,9 @@ def statements(text: str) -> Iterator[tuple[int, str]]:
     line, start, position, depth = 1, 0, 0, 0
     while found := (_BRACKET if depth else _BRACKET_OR_END).search(text, position):
         position = found.end()
-        if found[0] in "[({":
+        if found[0][0] in "[({":
             depth += 1
-        elif found[0] in "])}":
+        elif found[0][0] in "])}":
             depth = max(depth - 1, 0)
         else:
             if statement := text[start : found.start()].strip():

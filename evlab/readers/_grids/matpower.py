@@ -9,7 +9,7 @@ import pandas as pd
 from evlab.errors import InputError
 from evlab.readers._grids.branches import add_branches
 from evlab.readers._grids.casefile import read_case
-from evlab.readers._grids.draft import UNLIMITED, Draft, listing
+from evlab.readers._grids.draft import TINY, UNLIMITED, Draft, listing
 
 _PQ, _REFERENCE, _ISOLATED = 1, 3, 4
 _ASSUMED_KV = 100.0
@@ -67,14 +67,14 @@ def _check_values(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) ->
             values, why = table[column], f"{column} of {what} is {{{column}}}."
             _refuse(table, values.isna() if column in limits.split() else ~(values.abs() < 1e15), f"{why} Correct it.")
             if column in ("BASE_KV", "TAP", "RATE_A", "RATE_B", "RATE_C"):
-                _refuse(table, values < 0, f"{why} It cannot be negative; use 0 for none.")
+                _refuse(table, (values < TINY) & (values != 0), f"{why} It cannot be negative or tiny; use 0 for none.")
     _refuse(gen, gen.VG <= 0, "the unit at bus {GEN_BUS} holds a voltage of {VG} pu. Use a value near 1.")
     _refuse(gen, (gen.PMIN > gen.PMAX) | (gen.QMIN > gen.QMAX), "a minimum is above its maximum. Swap or correct them.")
     _refuse(bus, bus.VMIN > bus.VMAX, "bus {BUS_I} has VMIN {VMIN} above VMAX {VMAX}. Swap or correct them.")
     _refuse(branch, branch.F_BUS == branch.T_BUS, "branch {F_BUS}-{T_BUS} joins a bus to itself. Correct or remove it.")
     _refuse(
         branch,
-        (branch.BR_R == 0) & (branch.BR_X == 0),
+        np.hypot(branch.BR_R, branch.BR_X) < TINY,
         "branch {F_BUS}-{T_BUS} has no impedance. Give it a small reactance, or merge its two buses.",
     )
 
@@ -139,8 +139,8 @@ def _add_units(draft: Draft, gen: pd.DataFrame, at: np.ndarray, bus_type: np.nda
 
 
 def _add_branches(draft: Draft, branch: pd.DataFrame, position: pd.Series) -> None:
-    rates = branch[["RATE_A", "RATE_B", "RATE_C"]].replace([0, np.inf], np.nan).to_numpy()
-    rate_a, rate_b, rate_c = rates.T
+    rates = branch[["RATE_A", "RATE_B", "RATE_C"]].to_numpy()
+    rate_a, rate_b, rate_c = np.where((rates > 0) & (rates <= UNLIMITED), rates, np.nan).T
     normal = np.where(np.isnan(rate_a), np.fmin(rate_b, rate_c), rate_a)
     emergency = np.fmax(normal, np.where(np.isnan(rate_c), rate_b, rate_c))
     names = np.array(_branch_names(branch), object)
