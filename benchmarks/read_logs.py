@@ -4,12 +4,15 @@ Each form is written to a temporary folder and read by a fresh process, so the t
 """
 
 import argparse
+import io
 import json
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import time
+import zipfile
 from collections.abc import Callable
 from pathlib import Path
 
@@ -41,6 +44,22 @@ def durations(log: pd.DataFrame, path: Path) -> None:
     split.drop(columns="end").to_csv(path, index=False)
 
 
+def workbook(log: pd.DataFrame, path: Path) -> None:
+    """openpyxl takes minutes to write a million rows, so it writes one, and the rest are copies with other values."""
+    template = io.BytesIO()
+    log.head(1).to_excel(template, index=False)
+    start, end = ((log[name] - pd.Timestamp("1899-12-30")) / pd.Timedelta(days=1) for name in ("start", "end"))
+    with zipfile.ZipFile(template) as source, zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as book:
+        for name in source.namelist():
+            text = source.read(name).decode()
+            if first := re.search(r'<row r="2".*</row>', text):
+                form = re.sub(r'(r="[A-Z]?)2"', r'\1{0}"', first[0])
+                form = re.sub(r'(r="([CDE])[^>]*><v>)[^<]*', lambda cell: f"{cell[1]}{{{'.CDE'.index(cell[2])}}}", form)
+                rows = "".join(map(form.format, range(2, len(log) + 2), start, end, log.kWh))
+                text = text.replace("A1:E2", f"A1:E{len(log) + 1}").replace(first[0], rows)
+            book.writestr(name, text)
+
+
 FORMS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "iso.csv": lambda log, path: log.to_csv(path, index=False),
     "european.csv": lambda log, path: spelt(log, "%d.%m.%Y %H:%M:%S").to_csv(path, sep=";", decimal=","),
@@ -50,7 +69,7 @@ FORMS: dict[str, Callable[[pd.DataFrame, Path], object]] = {
     "30-columns.csv": lambda log, path: log.assign(**{f"note {n}": log.station for n in range(25)}).to_csv(path),
     "nested.json": nested,
     "epoch.jsonl": lambda log, path: log.assign(tz="Europe/Oslo").to_json(path, orient="records", lines=True),
-    "workbook.xlsx": lambda log, path: log.to_excel(path, index=False),
+    "workbook.xlsx": workbook,
 }
 
 

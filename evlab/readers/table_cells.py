@@ -4,6 +4,7 @@ import datetime
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -111,8 +112,26 @@ def as_text(value: Any) -> str:
 
 
 def as_texts(values: list[Any]) -> Texts:
-    """A column of typed cells."""
-    texts = values if set(map(type, values)) == {str} else list(map(as_text, values))
+    """A column of typed cells. Arrow writes a column of one type several times quicker than `as_text` does."""
+    types = set(map(type, values))
+    if str in types and len(types) > 1:
+        values = [None if value == "" else value for value in values]
+        types = set(map(type, values))
+    types.discard(type(None))
+    with suppress(pa.ArrowException, OverflowError, UnicodeError):
+        if types == {str}:
+            return pa.array(values, pa.string()).fill_null("")
+        if types <= {int, float}:
+            numbers = pa.array(values, pa.float64())
+            if pc.all(pc.equal(numbers, pc.floor(numbers))).as_py():
+                numbers = numbers.cast(pa.int64())
+            return pc.replace_substring_regex(numbers.cast(pa.string()), r"\.\d{3}$", r"\00").fill_null("")
+        if datetime.datetime in types and types <= {datetime.datetime, datetime.date}:
+            midnight = datetime.time()
+            values = [datetime.datetime.combine(v, midnight) if type(v) is datetime.date else v for v in values]
+            times = pc.round_temporal(pa.array(values, pa.timestamp("us")), unit="second")
+            return times.cast(pa.timestamp("s")).cast(pa.string()).fill_null("")
+    texts = list(map(as_text, values))
     try:
         return pa.array(texts, pa.string())
     except UnicodeError:  # half of a surrogate pair, which JSON allows

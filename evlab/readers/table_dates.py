@@ -103,7 +103,8 @@ def _read_odd(cells: Texts) -> tuple[Texts, Floats, Floats, Floats]:
     """Cells with no hh:mm in them: respelt text, and the day, clock and offset of epoch times and Excel serials."""
     encoded = pc.dictionary_encode(cells)
     texts, which = encoded.dictionary, encoded.indices.to_numpy()
-    for pattern, spelling in _RESPELLINGS:
+    needed = matches(texts, "|".join(f"(?:{pattern})" for pattern, _ in _RESPELLINGS)).any()
+    for pattern, spelling in _RESPELLINGS if needed else ():
         if matches(texts, pattern).any():
             texts = pc.replace_substring_regex(texts, pattern, spelling)
     numeric = matches(texts, r"^\d+([.,]\d+)?([eE]\+?\d\d?)?$")

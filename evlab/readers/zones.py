@@ -44,10 +44,15 @@ def find_zone(name: str) -> tzinfo | None:
 
 def offsets_at(utc_s: Floats, zone: tzinfo) -> Floats:
     """The zone's offset at each instant; NaN stays NaN."""
-    quarters, back = np.unique(np.nan_to_num(utc_s) // 900, return_inverse=True)  # clocks change on a quarter hour
-    instants = pd.DatetimeIndex((quarters * 900).astype("int64").astype("datetime64[s]"))
-    shift = instants.tz_localize("UTC").tz_convert(zone).tz_localize(None) - instants
-    return np.where(np.isnan(utc_s), np.nan, shift.total_seconds().to_numpy()[back])
+    offsets, known = np.full(len(utc_s), np.nan), np.isfinite(utc_s)
+    if known.any():  # look up each day once, and each instant only on a day when the clocks change
+        day = (utc_s[known] // DAY_S).astype(np.int64)
+        daily = _look_up(np.arange(day.min(), day.max() + 2) * DAY_S, zone)
+        day -= day.min()
+        found, changing = daily[day], daily[day] != daily[day + 1]
+        found[changing] = _look_up(utc_s[known][changing], zone)
+        offsets[known] = found
+    return offsets
 
 
 def offsets_of_clock(clock_s: Floats, zone: tzinfo, second_pass: bool = False) -> Floats:
@@ -55,6 +60,11 @@ def offsets_of_clock(clock_s: Floats, zone: tzinfo, second_pass: bool = False) -
     before, after = offsets_at(clock_s - DAY_S, zone), offsets_at(clock_s + DAY_S, zone)
     first, other = (after, before) if second_pass else (before, after)
     return np.where(offsets_at(clock_s - first, zone) == first, first, other)
+
+
+def _look_up(utc_s: np.ndarray, zone: tzinfo) -> Floats:
+    instants = pd.DatetimeIndex(utc_s.astype("int64").astype("datetime64[s]"))
+    return (instants.tz_localize("UTC").tz_convert(zone).tz_localize(None) - instants).total_seconds().to_numpy()
 
 
 @cache
