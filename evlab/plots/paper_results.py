@@ -112,7 +112,7 @@ def objectives(figure: Figure, runs: Runs) -> str:
     ax, portfolio = figure.subplots(), runs.secure.schedule_mw[:, 0]
     ax.stairs(runs.study.forecast_mw[:, 0], fill=True, color=FORECAST, alpha=0.25, label="forecast")
     distance = []
-    looks = zip(("voltage", "losses", "deviation"), OTHERS, ("-", "--", ":"), strict=False)
+    looks = zip(("voltage", "losses", "deviation"), OTHERS, ("-", (0, (4, 3)), ":"), strict=False)
     for (name, result), (meaning, colour, dashes) in zip(runs.rows.items(), looks, strict=False):
         label, power_mw = f"{name} ({meaning})", result.schedule_mw[:, 0]
         ax.stairs(power_mw, baseline=None, color=colour, linewidth=1.8, linestyle=dashes, label=label, zorder=3)
