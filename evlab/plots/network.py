@@ -62,7 +62,7 @@ def plot_network(
     sites = [(grid.load_bus[each.load], each.name) for each in study.aggregators]
     sites += [(grid.circuit.unit_bus[grid.unit_index.get_loc(farm.gen)], "wind") for farm in study.wind]
     for bus, name in sites:
-        offset = _clear_side(xy[bus], ends) * (25, 16)
+        offset = tuple(_clear_side(xy[bus], ends) * (25, 16))
         ax.annotate(plain(name), xy[bus], offset, textcoords="offset points", ha="center", va="center", weight="bold")
     ax.margins(0.06, 0.08)
     ax.set_title(plain(title))
