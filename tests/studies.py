@@ -37,7 +37,7 @@ def study_on(case, buses, peak_mw, load=1.0, **settings):
     shape = np.exp(-(((np.arange(24) - 18) / 4) ** 2))
     mw = peak_mw * (0.2 + 0.8 * shape)
     aggregators = tuple(
-        Aggregator(f"EV{k}", int(row), 0.3, Forecast(mw, 0.5 * mw, 1.5 * mw))
+        Aggregator(f"EV{k}", int(row), 0.3, Forecast(mw, 0 * mw, 2 * mw))
         for k, row in enumerate(net.load.index[-len(buses) :])
     )
     return Study(case, net, Grid.from_net(net), load * (0.7 + 0.3 * shape), (), aggregators, **settings)

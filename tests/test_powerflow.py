@@ -37,7 +37,7 @@ def test_matches_pandapower_with_units_at_upper_q_limits(reference, hour, outage
 
 def test_matches_pandapower_with_units_at_lower_q_limits(reference):
     net = copy.deepcopy(reference.net)
-    net.gen["min_q_mvar"] = 0.1 * net.gen.max_q_mvar
+    net.gen["min_q_mvar"] = -0.15 * net.gen.max_q_mvar
     study = with_net(reference, net)
     for outage in (INTACT, branch(study, "2-3")):
         assert -1 in assert_agrees(study, study.forecast_mw[3], 3, outage).at_q_limit

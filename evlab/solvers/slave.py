@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+import highspy
 import numpy as np
-from scipy.optimize import linprog
 
 from evlab.limits import SOLVED
 from evlab.solvers.tangents import NO_LIMIT, Rows, join, linearise
@@ -63,14 +63,25 @@ def cut_rows(study: Study, cuts: list[Cut]) -> Rows:
 
 def _nearest(study: Study, hour: int, trial: Floats, rows: Rows) -> tuple[float, Floats, Floats, Floats] | None:
     """(14) as a linear program in the charging u and the slack variables down and up."""
-    count = len(trial)
+    count, limits = len(trial), len(rows.bound)
     eye = np.eye(count)
-    answer = linprog(
-        c=np.repeat([0.0, 1.0, 1.0], count),
-        A_ub=np.hstack([rows.gradient, np.zeros((len(rows.bound), 2 * count))]),
-        b_ub=rows.bound,
-        A_eq=np.hstack([eye, eye, -eye]),  # u + down - up = trial
-        b_eq=trial,
-        bounds=[*zip(study.min_mw[hour], study.max_mw[hour], strict=True), *[(0, None)] * (2 * count)],
-    )
-    return (float(answer.fun), answer.eqlin.marginals, trial, answer.x[:count]) if answer.success else None
+    matrix = np.zeros((count + limits, 3 * count))
+    matrix[:count] = np.hstack([eye, eye, -eye])  # u + down - up = trial
+    matrix[count:, :count] = rows.gradient
+    row, column = np.nonzero(matrix)
+
+    highs = highspy.Highs()  # called directly: scipy's linprog wraps the same solver, at several times the cost
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("presolve", "off")
+    lowest, highest = np.zeros(3 * count), np.full(3 * count, np.inf)
+    lowest[:count], highest[:count] = study.min_mw[hour], study.max_mw[hour]
+    highs.addVars(3 * count, lowest, highest)
+    highs.changeColsCost(2 * count, np.arange(count, 3 * count), np.ones(2 * count))
+    floor, ceiling = np.append(trial, np.full(limits, -np.inf)), np.append(trial, rows.bound)
+    starts = np.searchsorted(row, np.arange(len(matrix)))
+    highs.addRows(len(matrix), floor, ceiling, len(row), starts, column, matrix[row, column])
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        return None
+    answer = highs.getSolution()
+    return highs.getObjectiveValue(), np.array(answer.row_dual[:count]), trial, np.array(answer.col_value[:count])
