@@ -30,7 +30,7 @@ lab: $(VENV)/.has-core
 	$(RUN) jupyterlab notebooks/01_grid.ipynb $(LAB_FLAGS)
 
 test: $(VENV)/.has-dev
-	$(RUN) pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
 
 lint: $(VENV)/.has-dev
 	$(RUN) ruff check .

@@ -31,7 +31,7 @@ def exercise_2(extra_mw: object, study: Study) -> None:
 
 
 def exercise_3(charging_mw: object, study: Study, hour: int) -> None:
-    trials_mw = np.arange(2000.0)
+    trials_mw = np.arange(0.0, 2500.0, 2.0)
     flow = power_flow(study, np.outer(trials_mw, [1, 0, 0]), hour)
     right = trials_mw[np.argmax((flow.at_q_limit == 1).any(axis=1))]
     at_ev2 = power_flow(study, np.outer(trials_mw, [0, 1, 0]), hour).at_q_limit == 1
