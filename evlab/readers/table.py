@@ -68,6 +68,8 @@ class Table:
 
     def error(self, message: str, row: int | np.integer | None = None) -> InputError:
         """An error that names the file, and the line if one is at fault."""
+        if not message.isascii() and any("code page" in note for note in self.notes):
+            message += f" If these names look garbled, {self.options.remedy('encoding', 'cp1250')}."
         return InputError(f"{self.cells.source}{'' if row is None else ', ' + self.place(int(row))}: {message}")
 
     def matches(self, name: str) -> list[int]:
@@ -99,9 +101,7 @@ class Table:
 
     def describe(self) -> str:
         """A sentence that lists the columns, for a message about one that is missing."""
-        garbled = any("code page" in note for note in self.notes) and not "".join(self.names).isascii()
-        hint = f" If these names look garbled, {self.options.remedy('encoding', 'cp1250')}." if garbled else ""
-        return f"The columns are {listing(self.names, 40)}.{hint}"
+        return f"The columns are {listing(self.names, 40)}."
 
     def refuse_overfull(self) -> None:
         """Stop at the first row that has more fields than the header."""

@@ -132,7 +132,7 @@ def _rolls_over(cells: Texts) -> bool:
 def _decimal_mark(table: Table, cells: Texts, only_point: Bools, only_comma: Bools) -> str | None:
     """The mark that the column's other cells show, or else the other columns, or else the format."""
     points, commas = only_point.any(), only_comma.any()
-    if not points and not commas:
+    if not points and not commas and table.cells.row_word != "row":  # a workbook's true numbers say nothing of its text
         if table.cells.separator in (",", None) and not matches(cells, ",").any() and not _rolls_over(cells):
             return "."  # a comma that groups thousands or marks decimals would be the surprise here, not a point
         sample = table.sample()

@@ -128,6 +128,16 @@ def test_a_workbooks_own_numbers_never_gain_thousands(read):
     assert numbers(read(workbook(S=[["a", "kwh"], [1, 1.234], [2, "2,5"]]), decimal=",")) == [1.234, 2.5]
 
 
+def test_text_in_a_workbook_may_have_thousands(read):
+    with pytest.raises(InputError, match=r"row 2: .* may mean 7\.037 or 7037"):
+        numbers(read(workbook(S=[["a", "kwh"], [0.5, "7.037"]])))
+
+
+def test_garbled_names_point_to_the_encoding(read):
+    with pytest.raises(InputError, match="look garbled, set encoding"):
+        numbers(read("Řád,x\n1,2\n".encode("cp1250")), "Řád")
+
+
 def test_an_unquoted_decimal_comma_is_refused(read):
     with pytest.raises(InputError, match="line 2: this row has more fields"):
         read("hour,kwh\n0,1,5\n1,2,25\n").refuse_overfull()
