@@ -86,7 +86,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "margins": asdict(study.margins),
         "waiver_allowance": asdict(study.waiver) if study.waiver else None,
         "violations": {cause: int((violations.cause == cause).sum()) for cause in ("charging", "grid")},
-        "waived": by_limit(violations[violations.waived]),
+        "waived": by_limit(violations[violations.waived], per_outage=False).to_dict("records"),
         "not_studied": result.not_studied.to_dict("records"),
         "fleets": [
             {

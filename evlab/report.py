@@ -16,7 +16,7 @@ _MAP_ROWS = 40  # the outages shown in detail; the others are folded away
 _TABLE_ROWS = 25
 _CHARTS = 12
 _WIDTH, _HEIGHT = 240, 110  # of a chart's plotting area
-_LIMIT = ["outage", "kind", "where"]
+_SHOWN = ["outage", "kind", "where", "unit", "value", "limit", "without_charging"]
 _CLASSES = np.array(["kept", "waived", "binding", "grid", "charging"])  # a state shows the last that applies
 
 
@@ -38,6 +38,8 @@ def render_report(saved: SavedResult) -> str:
         "waived": violations[violations.waived],
         "binding": saved.binding,
     }
+    # A limit that the intact grid breaks is broken under nearly every outage too: list it once.
+    limits = {name: by_limit(rows, name not in ("grid", "waived")) for name, rows in groups.items()}
     columns = ["forecast_mw", "min_mw", "max_mw", "scheduled_mw"]
     days = {name: rows[columns].to_numpy(float).T for name, rows in schedule.groupby("aggregator", sort=False)}
     charts = [("All aggregators", np.sum(list(days.values()), axis=0))] * (len(days) > 1) + list(days.items())
@@ -51,23 +53,24 @@ def render_report(saved: SavedResult) -> str:
         hidden_charts=max(len(charts) - _CHARTS, 0),
         outages=_map(saved.security, groups),
         map_rows=_MAP_ROWS,
-        limits={name: by_limit(rows, _TABLE_ROWS) for name, rows in groups.items()},
-        counts={name: len(rows.drop_duplicates(_LIMIT)) for name, rows in groups.items()},
+        limits={name: rows[:_TABLE_ROWS].to_dict("records") for name, rows in limits.items()},
+        counts={name: len(rows) for name, rows in limits.items()},
     )
 
 
-def by_limit(rows: pd.DataFrame, most: int | None = None) -> list[dict[str, Any]]:
-    """Gather a table of violations by outage and limit: the `hours` of each, and its worst hour's numbers."""
+def by_limit(rows: pd.DataFrame, per_outage: bool = True) -> pd.DataFrame:
+    """Gather violations by limit, and by outage too unless told not to.
+
+    Each row has the numbers and the `outage` of its worst state, its `hours`, and the count of its `outages`.
+    """
     rows = rows.reset_index(drop=True)
-    groups = rows.groupby(_LIMIT, sort=False)
-    number, hours = groups.ngroup().to_numpy(int), rows.hour.to_numpy(int)
+    groups = rows.groupby(["outage"] * per_outage + ["kind", "where"], sort=False)
+    number = groups.ngroup().to_numpy(int)
     seen = np.zeros((groups.ngroups, HOURS), bool)
-    seen[number, hours] = True
-    furthest = (rows.value - rows["limit"]).abs().fillna(0).groupby(number).idxmax()
-    worst = rows.loc[
-        furthest[:most], rows.columns.intersection([*_LIMIT, "unit", "value", "limit", "without_charging"])
-    ]
-    return [row | {"hours": np.flatnonzero(seen[at]).tolist()} for at, row in enumerate(worst.to_dict("records"))]
+    seen[number, rows.hour.to_numpy(int)] = True
+    furthest = (rows.value - rows["limit"]).astype(float).abs().fillna(0).groupby(number).idxmax()
+    worst = rows.loc[furthest, rows.columns.intersection(_SHOWN)]
+    return worst.assign(hours=[np.flatnonzero(day).tolist() for day in seen], outages=groups.outage.nunique().tolist())
 
 
 def _map(security: pd.DataFrame, groups: dict[str, pd.DataFrame]) -> list[dict[str, Any]]:

@@ -32,8 +32,10 @@ def test_the_grids_violations_stand_apart_from_chargings(saved):
 
 def test_a_limit_is_shown_at_its_worst_hour():
     rows = pd.DataFrame({"hour": [5, 2, 9], "value": [0.89, 0.85, 0.88], "limit": 0.9})
-    (limit,) = by_limit(rows.assign(outage="1-2", kind="low voltage", where="bus 1"))
-    assert (limit["value"], limit["hours"]) == (0.85, [2, 5, 9])
+    rows = rows.assign(outage=["1-2", "2-3", "1-2"], kind="low voltage", where="bus 1")
+    shown = ["outage", "value", "hours", "outages"]
+    assert by_limit(rows)[shown].values.tolist() == [["1-2", 0.88, [5, 9], 1], ["2-3", 0.85, [2], 1]]
+    assert by_limit(rows, per_outage=False)[shown].values.tolist() == [["2-3", 0.85, [2, 5, 9], 2]]
 
 
 def test_users_text_stays_text_and_the_page_stands_alone(saved):
