@@ -51,6 +51,8 @@ def assess(
     """
     seed = study.seed if seed is None else seed
     _check_numbers(days, seed, workers, margin_step, target)
+    if not all(0 <= size <= 1 for size in astuple(study.uncertainty)):
+        raise InputError(f"{study.name}: has {study.uncertainty}; give each as a share from 0 to 1, as 0.02 for 2%.")
     given = None if schedules is None else _checked(schedules, margin_step is not None)
     if resume and folder is None:
         raise InputError("resume needs the folder of the run to carry on.")

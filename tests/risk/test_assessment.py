@@ -110,3 +110,14 @@ def test_bad_input_is_refused_and_leaves_nothing(run, tmp_path, options, words):
     with pytest.raises(evlab.InputError, match=words):
         run(tmp_path / "out", **options)
     assert not list(tmp_path.iterdir())
+
+
+def test_errors_that_are_not_shares_are_refused(few):
+    with pytest.raises(evlab.InputError, match="share from 0 to 1"):
+        assess(replace(few, uncertainty=Uncertainty(correlation=1.5)), 1)
+
+
+def test_a_step_past_every_limit_ends_the_curve_at_no_margin(few):
+    risk = assess(few, 2, schedules={}, margin_step=Margins(0.5, 200))
+    assert risk.curve.vm_pu.tolist() == [0]
+    assert "The curve ends at 0 pu and 0 points" in risk.advice[-1]
