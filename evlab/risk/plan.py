@@ -94,15 +94,11 @@ def _margin_curve(study: Study, step: Margins, say: Callable[[str], None]) -> Pl
         margins = Margins(round(steps * step.vm_pu, 12), round(steps * step.loading_percent, 12))
         say(f"solving with a margin of {describe(margins)}")
         result = solve(replace(study, margins=margins))
-        held = _held(f"margin{len(points)}", result, margins)
-        if held.status.startswith("secure"):
-            return held
-        if held.status == "infeasible":
+        if result.status.startswith("secure"):
+            return _held(f"margin{len(points)}", result, margins)
+        reason = "the solver did not converge"
+        if result.status != "not_converged":
             reason = f"no schedule was found: {violations.describe(result.violations.iloc[0])}"
-        elif held.status == "not_converged":
-            reason = "the solver did not converge"
-        else:
-            reason = "the study's waiver covers the margin, and lets the schedule pass a true limit"
         failures.append((margins, reason))
         return None
 
