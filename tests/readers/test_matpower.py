@@ -262,3 +262,22 @@ def test_other_code_is_refused_by_line(read, code):
 def test_a_faulty_case_is_refused_with_its_place(read, text, message):
     with pytest.raises(InputError, match=rf"case\.m: .*{message}"):
         read(text)
+
+
+def test_a_dc_line_that_carries_nothing_is_left_out_with_a_note(read):
+    net, notes = read(CASE + "mpc.dcline = [10 20 1 0 0 0 0 1 1 -100 100];")
+    assert_as_pypower(net, CASE)
+    assert any("DC lines that carry no power" in note for note in notes)
+
+
+def test_feeders_with_a_reference_each_are_joined_at_their_sources(read):
+    text = """mpc.baseMVA = 10;
+    mpc.bus = [1 3 0 0 0 0 1 1 0 11 1 1.1 0.9; 2 3 0 0 0 0 1 1 0 11 1 1.1 0.9
+               3 1 2 1 0 0 1 1 0 11 1 1.1 0.9; 4 1 3 1 0 0 1 1 0 11 1 1.1 0.9];
+    mpc.gen = [1 0 0 9 -9 1 10 1 10 0; 2 0 0 9 -9 1.0 10 1 5 0];
+    mpc.branch = [1 3 0.01 0.02 0 0 0 0 0 0 1; 2 4 0.01 0.02 0 0 0 0 0 0 1];"""
+    net = read(text)[0]
+    assert (net.bus.name.tolist(), net.gen.max_p_mw.tolist()) == (["1", "3", "4"], [15])
+    assert net.line.from_bus.tolist() == [net.gen.bus.iloc[0]] * 2
+    with pytest.raises(InputError, match="in pieces"):
+        read(text.replace("1.0 10", "1.05 10"))

@@ -36,6 +36,7 @@ class Case:
     base_mva: float = np.nan
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     applied: list[int] = field(default_factory=list)  # the lines of statements that changed a table
+    idle_dc_lines: list[int] = field(default_factory=list)  # the lines of those that are in service and carry nothing
 
 
 def read_case(text: str) -> Case:
@@ -125,7 +126,11 @@ def _limited_rows(name: str, body: str, line: int) -> Iterator[tuple[int, str]]:
 
 def _take_table(name: str, found: list[tuple[int, str]], case: Case) -> None:
     if name not in _COLUMNS:
-        live = [line for line, row in found if name != "dcline" or row.replace(",", " ").split()[2:3] != ["0"]]
+        live = [line for line, _ in found]
+        if name == "dcline":  # from, to, status, then the power and the reactive power at each end
+            in_service = [(line, cells[3:7]) for line, row in found if (cells := _numbers(row, line))[2:3] != [0]]
+            case.idle_dc_lines = [line for line, flows in in_service if flows == [0, 0, 0, 0]]
+            live = [line for line, flows in in_service if flows != [0, 0, 0, 0]]
         if live:
             raise InputError(
                 f"line {live[0]}: mpc.{name} cannot be modelled; only mpc.bus, mpc.gen and mpc.branch can. "

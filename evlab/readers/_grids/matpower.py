@@ -19,6 +19,7 @@ def read_matpower(text: str) -> Draft:
     case = read_case(text)
     draft = Draft(case.base_mva, f_hz=50.0)  # the frequency cancels out
     draft.note("The arithmetic on the tables was applied", (f"line {line}" for line in case.applied))
+    draft.note("DC lines that carry no power are left out", (f"line {line}" for line in case.idle_dc_lines))
     bus, gen, branch = (case.tables[name] for name in ("bus", "gen", "branch"))
     _check(bus, gen, branch)
     isolated = bus.BUS_I[bus.BUS_TYPE == _ISOLATED]

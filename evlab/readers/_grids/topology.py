@@ -88,13 +88,15 @@ def connect(draft: Draft) -> None:
 
 def _join_feeders(draft: Draft, pieces: list[set[int]]) -> list[set[int]]:
     """Pieces whose only source is an external grid at one and the same voltage do not feel being joined there."""
-    source, piece_of = draft["ext_grid"], {bus: number for number, piece in enumerate(pieces) for bus in piece}
+    kind = "gen" if draft["ext_grid"].empty and draft["gen"].slack.all() else "ext_grid"  # MATPOWER has only units
+    source, piece_of = draft[kind], {bus: number for number, piece in enumerate(pieces) for bus in piece}
     fed = source.bus.map(piece_of)
     alike = source.vm_pu.nunique() == 1 and len(set(draft.kv(source.bus))) == 1
     if fed.nunique() < 2 or not alike or source.bus.nunique() != fed.nunique():
         return pieces
     draft.note("Separate parts are joined at their external grids", _fuse(draft, [set(source.bus)]))
-    draft["ext_grid"] = source.iloc[:1].assign(**source[UNIT_LIMITS].sum(skipna=False))
+    if kind == "ext_grid":  # units on one bus are merged later
+        draft[kind] = source.iloc[:1].assign(**source[UNIT_LIMITS].sum(skipna=False))
     return sorted(nx.connected_components(graph(draft)), key=len, reverse=True)
 
 
