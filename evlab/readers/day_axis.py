@@ -7,7 +7,18 @@ from dataclasses import dataclass
 import numpy as np
 import pyarrow.compute as pc
 
-from evlab.readers.day_labels import ENDING, RANGE, counts_hours, hour_name, label_seconds, range_starts, to_starts
+from evlab.readers.day_labels import (
+    ENDING,
+    RANGE,
+    STARTING,
+    counts_hours,
+    hour_name,
+    label_seconds,
+    on_steps,
+    range_starts,
+    step_of,
+    to_starts,
+)
 from evlab.readers.options import ProfileOptions
 from evlab.readers.site_clock import site_clock
 from evlab.readers.spellings import ORDERS
@@ -27,7 +38,7 @@ _PARTS = {
 _HOUR = (
     r"((settlement|trading|delivery|opr|local|start|end) )?(hours?|hr|h|he|hb|hh|t|period|interval|time|timestep|step"
     r"|slot|stunde|heure|hora|ora|uur|timme|tunti|godzina|час|시간|시|小时|時)"
-    r"( (ending|beginning|end|start|of day|of the day|index|no|number|id|h|utc|local|\d+))*"
+    r"( (ending|beginning|end|he|start|of day|of the day|index|no|number|id|h|utc|local|\d+))*"
 )
 
 
@@ -62,7 +73,16 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
     else:
         day = _read_days(table, options, dates, parts, notes)
         seconds = label_seconds(table, cells, table.text(parts["minute"]) if "minute" in parts else None)
-    start_s, ending = (seconds, False) if matches(cells, RANGE).any() else to_starts(options, label, day, seconds)
+    seconds, stated = on_steps(day, seconds), options.hour_ending
+    if matches(cells, RANGE).any():
+        stated = False
+    elif stated is None and stamped and not re.search(f"{STARTING}|{ENDING}", label):
+        stated = _ending_by_others(table, options, column, stamps)
+    start_s, ending = to_starts(stated, label, day, seconds)
+    step_s, known_s = step_of(start_s), start_s[np.isfinite(start_s)]
+    if stated is None and not ending and np.isnan(offset_s).all() and set(known_s % step_s) == {step_s / 2}:
+        start_s = start_s - step_s / 2
+        notes.append(f"Each time in {quote(table.names[column])} was taken as the middle of its interval.")
     if ending:
         notes.append(f"Each time in {quote(table.names[column])} was taken as the end of its interval.")
     if day is not None:
@@ -72,6 +92,19 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
             day, start_s = np.where(np.isnan(start_s), day, site.local_s // DAY_S), site.local_s % DAY_S
             notes.append(f"Time zone: {site.description}.")
     return Axis(day, start_s, offset_s, columns, int(ending), notes)
+
+
+def _ending_by_others(table: Table, options: ProfileOptions, column: int, stamps: list[int]) -> bool | None:
+    """What a column of UTC beside the local one shows. Whole UTC days run from 01:00 to 00:00 in Paris in winter."""
+    others = [other for other in stamps if other != column and says_utc(table.labels[other])]
+    starts = [other for other in others if not re.search(ENDING, table.labels[other])]
+    if others and not starts:
+        raise table.error(
+            f"{quote(table.names[others[0]])} has the end of each interval, and {quote(table.names[column])} does not "
+            f"say whether it has too. To say so, {options.remedy('hour_ending', True, False)}."
+        )
+    first = table.take(np.array([0]))
+    return False if any(read_stamps(first, other).clock_s[0] == 0 for other in starts) else None
 
 
 def _time_columns(
@@ -89,6 +122,7 @@ def _time_columns(
     parts = {part: c for c in others for part, names in _PARTS.items() if re.fullmatch(names, labels[c])}
     others = [column for column in others if column not in parts.values()]
     hours = [column for column in others if re.fullmatch(_HOUR, labels[column])]
+    hours = [column for column in hours if matches(sample.text(column), r"\d").any()] or hours
     hours = hours or [column for column in others if named or counts_hours(table, column)]
     return stamps, dates, clocks or hours, parts
 
@@ -116,7 +150,7 @@ def read_wide_axis(table: Table, options: ProfileOptions, columns: list[int]) ->
     notes = ["The table has a row for each day."]
     day = _read_days(table, options, dates, parts, notes)
     seconds = label_seconds(table, as_texts([hour_name(table.names[column]) for column in columns]), None)
-    start_s, ending = to_starts(options, "", None, seconds)
+    start_s, ending = to_starts(options.hour_ending, "", None, seconds)
     start_s = np.tile(start_s, len(table))
     days = None if day is None else np.repeat(day, len(columns))
     return Axis(days, start_s, np.full(len(start_s), np.nan), (*dates, *parts.values()), int(ending), notes)

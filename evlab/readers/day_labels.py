@@ -5,7 +5,6 @@ import re
 import numpy as np
 import pyarrow.compute as pc
 
-from evlab.readers.options import ProfileOptions
 from evlab.readers.spellings import read_clock
 from evlab.readers.table import Table
 from evlab.readers.table_cells import Texts
@@ -14,7 +13,8 @@ from evlab.readers.table_numbers import distinct, map_distinct, matches
 from evlab.readers.zones import DAY_S, HOUR_S
 from evlab.units import Floats
 
-ENDING = r"\b(ending|end|ende|he|to|until|bis|fin)\b"
+ENDING = r"\b(ending|end|ende|he|to|until|bis|fin|settlementdate)\b"  # the last is the Australian market's
+STARTING = r"start|begin|\b(from|von|hb|anfang|debut)\b"
 RANGE = r"^(.*?\d:\d\d.*?)(?: ?- | to | bis |/\d{4}-).*\d:\d\d.*$|^((?:.* )?\d\d?:\d\d) ?- ?\d\d?:\d\d$"
 
 
@@ -48,12 +48,23 @@ def step_of(seconds: Floats) -> float:
     return float(steps[counts.argmax()]) if len(steps) else HOUR_S
 
 
-def to_starts(options: ProfileOptions, label: str, day: Floats | None, seconds: Floats) -> tuple[Floats, bool]:
-    """When each interval starts, and whether the labels named their ends."""
-    if options.hour_ending is False or not np.isfinite(seconds).any():
+def on_steps(day: Floats | None, seconds: Floats) -> Floats:
+    """A logger's 12:05:02 and a spreadsheet's 12:59:59 mean the nearest step, unless another row has that time."""
+    if not (seconds % 60 > 0).any():
+        return seconds
+    time_s = seconds if day is None else day * DAY_S + seconds
+    step_s = step_of(np.round(time_s / 60) * 60)
+    error_s = np.round(seconds / step_s) * step_s - seconds
+    near = (np.abs(error_s) < min(60, step_s / 4)) & ~np.isin(time_s + error_s, time_s)
+    return np.where(near, seconds + error_s, seconds)
+
+
+def to_starts(stated: bool | None, label: str, day: Floats | None, seconds: Floats) -> tuple[Floats, bool]:
+    """When each interval starts, and whether the labels named their ends. `stated` says so, if it is known."""
+    if stated is False or not np.isfinite(seconds).any():
         return seconds, False
     seconds = _midnight_last(day, seconds)
-    ending = options.hour_ending or _is_ending(label, day, seconds)
+    ending = stated or _is_ending(label, day, seconds)
     return seconds - ending * step_of(seconds), ending
 
 
@@ -70,7 +81,7 @@ def _is_ending(label: str, day: Floats | None, seconds: Floats) -> bool:
         return True
     if re.search(ENDING, label):
         return bool(day is not None or np.nanmin(seconds) > 0)
-    time_s = np.empty(0) if day is None else day * DAY_S + seconds
+    time_s = np.empty(0) if day is None or re.search(STARTING, label) else day * DAY_S + seconds
     time_s = time_s[np.isfinite(time_s)]
     return bool(len(time_s) > 1 and time_s.min() % DAY_S == step_of(seconds) and time_s.max() % DAY_S == 0)
 

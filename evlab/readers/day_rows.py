@@ -8,6 +8,7 @@ from evlab.readers.day_axis import Axis
 from evlab.readers.day_labels import step_of
 from evlab.readers.options import ProfileOptions
 from evlab.readers.table import Table
+from evlab.readers.table_cells import is_word
 from evlab.readers.table_dates import spell_day
 from evlab.readers.zones import DAY_S, HOUR_S
 from evlab.units import HOURS, Bools, Ints
@@ -29,6 +30,24 @@ def pick_day(table: Table, axis: Axis, options: ProfileOptions, wanted: Bools) -
     if day not in days:
         raise table.error(f"there are no rows for {options.day}; {span}. Choose a day that it has.")
     return wanted & (axis.day == day), spell_day(day)
+
+
+def without_extras(axis: Axis, chosen: Bools, blank: Bools, notes: list[str]) -> Bools:
+    """Leave out what an export in steps of less than an hour has besides one whole, even day of values."""
+    start_s = axis.start_s
+    filled = chosen & ~blank
+    if step_of(start_s[chosen]) >= HOUR_S or not np.isfinite(start_s[chosen]).all():
+        return chosen
+    step_s = min(step_of(start_s[filled]), HOUR_S)
+    kept = filled & (start_s % step_s == 0)
+    if axis.day is None and start_s[0] == start_s[-1] == 0 and start_s[-2] == DAY_S - step_s:
+        kept[-1] = False  # the next day's midnight
+    extra = (chosen & ~kept).sum()
+    whole = np.array_equal(np.sort(start_s[kept]), np.arange(0, DAY_S, step_s))
+    if not extra or not whole or (filled & ~kept).sum() > kept.sum() / 4:
+        return chosen
+    notes.append(f"The day is whole in steps of {step_s / 60:g} minutes. Other rows, which were left out: {extra}.")
+    return kept
 
 
 def order_day(table: Table, axis: Axis, chosen: Bools, blank: Bools, date: str | None, whose: str = "") -> Ints:
@@ -64,7 +83,7 @@ def order_day(table: Table, axis: Axis, chosen: Bools, blank: Bools, date: str |
     if len(twice := np.flatnonzero(np.diff(slots) == 0)):
         first, second = values[twice[0] : twice[0] + 2] // per_row
         several = len(twice) >= HOURS and not whose
-        remedy = f"To keep one series, {table.options.remedy('where', 'COLUMN=VALUE')}." if several else "Keep one."
+        remedy = f"To keep one series, {_where(table, first, second)}." if several else "Keep one."
         raise table.error(f"{spell(slots[twice[0]])} is already on {table.place(first)}. {remedy}", second)
     if len(missing := np.setdiff1d(np.arange(DAY_S // step_s), slots)):
         after = values[max(int(np.searchsorted(slots, missing[0])) - 1, 0)] // per_row
@@ -74,6 +93,13 @@ def order_day(table: Table, axis: Axis, chosen: Bools, blank: Bools, date: str |
             after,
         )
     return values.reshape(HOURS, -1)
+
+
+def _where(table: Table, first: int, second: int) -> str:
+    """A setting that tells two rows of the same time apart."""
+    rows = (table.cells.row(int(table.rows[row])) for row in (first, second))
+    found = [f"{name}={a}" for name, a, b in zip(table.names, *rows, strict=False) if a != b and is_word(a)]
+    return table.options.remedy("where", found[0] if found else "COLUMN=VALUE")
 
 
 def _clocks_change(axis: Axis, values: Ints, filled: Ints, date: str) -> bool:

@@ -21,7 +21,7 @@ from evlab.readers.table_numbers import is_blank, is_numeric, map_distinct
 _ARRIVAL = (
     r"arriv|plug(ged)? ?in|(?<!dis)(?<!dis )\bconnect|ankunft|ankomst|aankomst|llegada|chegada|einge?steck|\btilkobl"
     r"|\bbranchement|\bconnexion|check ?in|\btime in\b|\bin time\b|\bentry|입차|연결(?!해제)",
-    r"start|begin|debut|inici|inizio|anfang|\balku|aloitus|pocz|rozpocz|zacatek|начал|시작|开始|開始",
+    r"start|begin|debut|demarr|inici|inizio|anfang|\balku|aloitus|pocz|rozpocz|zacatek|начал|시작|开始|開始",
     r"\b(created|from|von|fra|van|fran|desde|in)\b",
 )
 _DEPARTURE = (
@@ -37,13 +37,13 @@ _LONE_TIME = (
 )
 _NOT_TIME = r"request|plan|estimat|expect|modif|updat|\bzone|timezone|\btz\b|\bsoc\b|meter|\bk?wh\b|\bid\b|reason"
 _DURATION = (
-    r"(total|plug ?(ged)? ?in|connect\w*|session|park\w*) ?(duration|length)|(connected|plugged in|parking|total) ?time"
-    r"|\bstay|dwell|standzeit|parkdauer|anschlussdauer",
+    r"(total|plug ?(ged)? ?in|connect\w*|session|park\w*) ?(duration|length)"
+    r"|((?<!dis)(?<!dis )connected|plugged in|parking|total) ?time|\bstay|dwell|standzeit|parkdauer|anschlussdauer",
     r"^(?!.*(charg|lade))(.*(duration|dauer|duree|varighe[dt]|duracion|duracao|durata|duur|kesto|длительн))",
     r"duration|dauer|duree|varighe[dt]|duracion|durata|duur|charg\w* ?time|lade(zeit|tid)|laadtijd|temps de"
     r"|충전 ?시간|소요|时长|充電時間",
 )
-_NOT_DURATION = r"idle|request|plan|estimat|expect|availab|categor|\bfee|cost|price"
+_NOT_DURATION = r"idle|inactiv|request|plan|estimat|expect|availab|categor|\bfee|cost|price"
 _ENERGY = (
     r"\b[km]?wh\b|kilowatt ?hour|energ|квт ?ч|энерг|충전량|전력량|사용량|电量|電力量|充電量|電量",
     r"consum|consomm|verbrauch|verbruik|forbruk|forbrug|forbrukning|lademenge|strommenge|kulutus|zuzycie|spotreba"
@@ -53,6 +53,7 @@ _NOT_ENERGY = (
     r"capacit|kapazit|batter|request|wanted|\b(per(?! session| charge)|pro|par|min|max|soc|id|type|source|unit)\b"
     r"|price|preis|\bpris|prix|precio|cost|kosten|\bcout|tarif|\b(fee|rate|eur|usd|gbp|nok)\b|요금|단가|费|单价"
     r"|saving|ghg|co2|meter (read|value)|zahlerstand|cumul|\b(start|stop|end|begin|initial|final)\b"
+    r"|efficien|(\b|\d)(km|mi|mile)\b"
 )
 _POWER = (
     r"\bp ?max\b|(max\w*|peak|rated|nominal|charger|connector|evse) ?(charg\w* )?(power|k?w\b|leistung|puissance)"
@@ -60,6 +61,7 @@ _POWER = (
     r"\bpower\b|\bkw\b|leistung|puissance|potencia|potenza|vermogen|\beffekt|功率|충전기 ?용량",
 )
 _NOT_POWER = r"req|\b(avg|average|mean|min|type|factor|id|[km]?wh)\b|durchschn|mittl|moyen|gemiddeld|平均"
+_METER = r"(meter|zahlerstand).*({0})|({0}).*(meter|zahlerstand)|^({0}) value$"
 _ZONE = r"time ?zone|\btz\b|zeitzone|tidssone|fuseau|utc offset|시간대|时区"
 
 
@@ -80,16 +82,18 @@ def looks_like_log(names: Sequence[str], options: LogOptions) -> bool:
     labels = [words(name) for name in names]
 
     def has(given: str | None, patterns: Sequence[str]) -> bool:
-        pattern = re.escape(words(given.split("+")[0])) if given else "|".join(patterns)
+        pattern = re.escape(words(re.split(r"\+| - ", given)[0])) if given else "|".join(patterns)
         return any(re.search(pattern, label) for label in labels)
 
-    return has(options.arrival, _ARRIVAL) and has(options.energy, (*_ENERGY, "meter ?stop"))
+    return has(options.arrival, _ARRIVAL) and has(options.energy, (*_ENERGY, "meter ?stop|stop value"))
 
 
 def find_columns(table: Table, options: LogOptions) -> LogColumns:
     """The columns that the settings name, and the usual ones for the rest."""
     finder = _Finder(table, options)
     arrival = finder.time("arrival", _ARRIVAL, _DEPARTURE[:2], [])
+    if not arrival and finder.named("dis ?connected"):  # beside that, "Connected time" is no duration
+        arrival = finder.clock_on_shared_date("^connected time$")
     if not arrival:
         raise finder.missing("arrival", "the arrival times")
     use_departure = options.departure or not options.duration
@@ -101,18 +105,12 @@ def find_columns(table: Table, options: LogOptions) -> LogColumns:
         departure = ()  # a bare hour is rounded, and a duration is not
     if not departure and duration is None:
         raise finder.missing("departure", "the departure times", f" For stays, {options.remedy('duration', 'NAME')}.")
-    energy = finder.number("energy", _ENERGY, _NOT_ENERGY)
-    meters = [
-        finder.named(rf"(meter|zahlerstand).*({end})|({end}).*(meter|zahlerstand)") for end in ("start", "stop|end")
-    ]
-    if energy is None and list(map(len, meters)) != [1, 1]:
-        raise finder.missing("energy", "the energy")
+    energies = finder.energy()
     power = None if (options.power or "").lower() == "none" else finder.number("power", _POWER, _NOT_POWER)
     zones = [column for column in finder.named(_ZONE) if column not in (*arrival, *departure)]
     at_end = [column for column in zones if re.search("|".join(_DEPARTURE[:2]), finder.labels[column])]
     at_start = [column for column in zones if column not in at_end] or at_end
     zone_pair = (at_start[0], (at_end or at_start)[0]) if zones else (None, None)
-    energies = (meters[0][0], meters[1][0]) if energy is None else (energy,)
     return LogColumns(arrival, departure, duration, energies, power, zone_pair)
 
 
@@ -193,6 +191,22 @@ class _Finder:
                 f"{self.options.remedy(key, name + '+NAME')}."
             )
         return tuple(columns) if given else ()
+
+    def clock_on_shared_date(self, pattern: str) -> tuple[int, ...]:
+        clocks = [column for column in self.named(pattern) if self.kind(column) == "clock"]
+        dates = [column for column in self.named(_DATE) if self.kind(column) == "date"]
+        return (self.only("arrival", dates), clocks[0]) if clocks and dates else ()
+
+    def energy(self) -> tuple[int, ...]:
+        given = self.options.energy
+        if given and " - " in given and not self.table.matches(given):
+            return tuple(self.table.find(name.strip(), "energy") for name in reversed(given.split(" - ", 1)))
+        if (column := self.number("energy", _ENERGY, _NOT_ENERGY)) is not None:
+            return (column,)
+        start, stop = (self.named(_METER.format(end)) for end in ("start", "stop|end"))
+        if len(start) != 1 or len(stop) != 1:
+            raise self.missing("energy", "the energy")
+        return start[0], stop[0]
 
     def duration(self, taken: list[int], needed: bool) -> int | None:
         if self.options.duration:

@@ -1,18 +1,19 @@
 """When each session of a charging log began, on the site's own clock, and how long it lasted."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from evlab.readers.log_columns import LogColumns
+from evlab.readers.log_parts import minutes_beside, read_time_column
 from evlab.readers.log_swaps import undo_swaps
 from evlab.readers.options import LogOptions
 from evlab.readers.site_clock import SiteClock, site_clock
 from evlab.readers.spellings import ORDERS, SECONDS_IN, read_duration
 from evlab.readers.table import Table
 from evlab.readers.table_cells import quote
-from evlab.readers.table_dates import Stamps, date_order, read_stamps
+from evlab.readers.table_dates import Stamps, date_order
 from evlab.readers.table_numbers import is_numeric, map_distinct, read_numbers, unit_in
 from evlab.readers.zones import DAY_S, HOUR_S
 from evlab.units import Bools, Floats
@@ -37,7 +38,9 @@ class Times:
 def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
     """Join dates to times of day, repair the dates, and move everything to the site's clock."""
     notes: list[str] = []
-    sides = [[_stamps(table, column) for column in side] for side in (columns.arrival, columns.departure) if side]
+    sides = [
+        [read_time_column(table, column) for column in side] for side in (columns.arrival, columns.departure) if side
+    ]
     dated = [side[0] for side in sides if len(side) == 2 or side[0].kind != "clock"]
     order = date_order(table, options, dated)
     if any(date and date.numbers and not date.open and date.numbers[0] < 100 for s in dated for date in s.dates):
@@ -83,20 +86,6 @@ def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
     return Times(start.local_s, stay_s, no_arrival, no_departure, sides[0][0] in dated, spelt, start.description, notes)
 
 
-def _stamps(table: Table, column: int) -> Stamps:
-    """A column of stamps, or of times of day as numbers: hours, or a spreadsheet's fractions of a day."""
-    stamps = read_stamps(table, column)
-    if stamps.kind != "other" or not is_numeric(table.sample(), column):
-        return stamps
-    values = read_numbers(table, column).values
-    if (values <= 48).sum() <= np.isfinite(values).sum() / 2:
-        row = int(np.isfinite(values).argmax())
-        raise table.error(f"{table.show(row, column)} is not a time. Write times as 2020-07-15 18:30.", row)
-    seconds = values * (DAY_S if np.nanmax(values) <= 1 else HOUR_S)
-    valid = (seconds >= 0) & (seconds <= 2 * DAY_S)
-    return replace(stamps, clock_s=np.where(valid, np.round(seconds), np.nan), unreadable=~valid & ~stamps.blank)
-
-
 def _clock(side: list[Stamps]) -> Floats:
     """Seconds since midnight. Among full stamps, a bare date is midnight, as spreadsheets write it."""
     return np.nan_to_num(side[0].clock_s) if len(side) == 1 and side[0].kind == "stamp" else side[-1].clock_s
@@ -113,12 +102,18 @@ def _durations(table: Table, column: int, options: LogOptions, needed: bool, not
             lambda text: read_duration(f"0:{text}" if minutes_first and text.count(":") == 1 else text),
         )
     unit = options.duration_unit or unit_in(label, SECONDS_IN.keys() - {"t", "j"})
-    if unit is None and needed:
+    if unit is None and not needed:
+        return np.full(len(table), np.nan)
+    values = read_numbers(table, column).values
+    if unit is None or SECONDS_IN[unit] == HOUR_S:
+        minutes = minutes_beside(table, column, values)
+        if minutes is not None:
+            notes.append(f"{name} has the hours, and {quote(table.names[column + 1])} the minutes.")
+            return values * HOUR_S + minutes * 60
+    if unit is None:
         raise table.error(
             f"the durations in {name} have no unit. To give it, {options.remedy('duration_unit', 'h', 'min', 's')}."
         )
-    if unit is None:
-        return np.full(len(table), np.nan)
     if needed:
         notes.append(f"The unit of {name} is {unit}.")
-    return read_numbers(table, column).values * SECONDS_IN[unit]
+    return values * SECONDS_IN[unit]

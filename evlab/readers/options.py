@@ -65,7 +65,7 @@ class ProfileOptions(DatedOptions):
     where: str | None = Field(default=None, pattern=".=.", description='keep only the rows with, say, "Zone=West"')
     time: str | None = Field(default=None, description='the column of times, or several, as "Date+Hour"')
     hour_ending: bool | None = Field(default=None, description="whether a time labels the end of its interval")
-    unit: Literal["share", "percent", "kw", "mw", "gw", "kwh", "mwh", "gwh"] | None = Field(
+    unit: Literal["share", "percent", "w", "kw", "mw", "gw", "kwh", "mwh", "gwh"] | None = Field(
         default=None, description="the unit of the values"
     )
     rating_mw: float | None = Field(default=None, gt=0, description="the power in the file that counts as a share of 1")
@@ -77,10 +77,10 @@ class LogOptions(DatedOptions):
     arrival: str | None = Field(default=None, description='the column of plug-in times, or two, as "Date+Time"')
     departure: str | None = Field(default=None, description="the column of plug-out times, or two")
     duration: str | None = Field(default=None, description="the column of stays, in place of a departure")
-    energy: str | None = Field(default=None, description="the column of energy delivered")
+    energy: str | None = Field(default=None, description='the column of energy, or two meters, as "Stop - Start"')
     power: str | None = Field(default=None, description='the column of charger power, or "none"')
     energy_unit: Literal["wh", "kwh", "mwh"] | None = Field(default=None, description="the unit of the energy")
-    duration_unit: Literal["s", "min", "h", "d"] | None = Field(default=None, description="the unit of the duration")
+    duration_unit: Literal["ms", "s", "min", "h", "d"] | None = Field(default=None, description="the duration's unit")
     negative_energy: Literal["skip", "flip"] | None = Field(
         default=None, description="skip rows of negative energy, or flip the sign of the whole column"
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from evlab.readers.day_axis import Axis, read_axis, read_wide_axis
 from evlab.readers.day_labels import counts_hours, hour_columns
-from evlab.readers.day_rows import order_day, pick_day
+from evlab.readers.day_rows import order_day, pick_day, without_extras
 from evlab.readers.options import ProfileOptions
 from evlab.readers.table import Table, read_table
 from evlab.readers.table_cells import listing, quote, words
@@ -17,10 +17,11 @@ from evlab.units import Floats, Ints
 
 __all__ = ["ProfileOptions", "read_profile"]
 
-_MW_IN = {"kw": 1e-3, "mw": 1.0, "gw": 1e3, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
+_MW_IN = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3, "kwh": 1e-3, "mwh": 1.0, "gwh": 1e3}
 _UNITS = {"%": "percent", "percent": "percent", "pct": "percent", "pu": "share", "share": "share"} | {
     unit: unit for unit in _MW_IN
 }
+_MULTIPLES = {"万": 10_000, "萬": 10_000, "千": 1_000}  # as in 万kW
 _MAX_LOAD_SHARE = 2.0
 _ROUNDING = 1e-6
 
@@ -49,6 +50,8 @@ def read_profile(
     numbers = [read_numbers(table, column) for column in columns]
     blank = np.column_stack([each.blank for each in numbers]).ravel()
     chosen, date = pick_day(table, axis, options, np.ones(len(blank), dtype=bool))
+    notes = table.notes + axis.notes
+    chosen = without_extras(axis, chosen, blank, notes)
     rows, places = np.divmod(order_day(table, axis, chosen, blank, date), len(columns))  # each (hours, steps)
     values = np.empty(rows.shape)
     for place in np.unique(places):
@@ -56,19 +59,21 @@ def read_profile(
 
     name = quote(table.names[columns[0]]) if len(columns) == 1 else "the hourly columns"
     unit = _unit(table, columns[0], numbers, options, wind=capacity_mw is not None)
-    notes = table.notes + axis.notes
     if rows.shape[1] > 1:
         notes.append(f"Each hour is made of {rows.shape[1]} values.")
     if unit in _MW_IN:
-        values = values * _MW_IN[unit] * (rows.shape[1] if unit.endswith("h") else 1)
+        multiple = re.search(f"([{''.join(_MULTIPLES)}]) ?{unit}", table.labels[columns[0]])
+        mw_each = _MW_IN[unit] * (_MULTIPLES[multiple[1]] if multiple else 1)
+        spelt = (multiple[1] if multiple else "") + unit.upper().replace("K", "k").replace("H", "h")
+        values = values * mw_each * (rows.shape[1] if unit.endswith("h") else 1)
         hourly_mw = values.mean(axis=1)
         base_mw = options.rating_mw or capacity_mw or hourly_mw.max()
         base = "rating_mw" if options.rating_mw else "the farm's capacity" if capacity_mw else "the day's peak"
         notes.append(
-            f"Read in {unit.upper().replace('K', 'k').replace('H', 'h')}: a peak of {hourly_mw.max():,.2f} MW in hour "
+            f"Read in {spelt}: a peak of {hourly_mw.max():,.2f} MW in hour "
             f"{hourly_mw.argmax()} and {hourly_mw.sum():,.2f} MWh. A share of 1 is {base}, {base_mw:,.2f} MW."
         )
-        most_mw = max(np.nanmax(each.values, initial=0) for each in numbers) * _MW_IN[unit]
+        most_mw = max(np.nanmax(each.values, initial=0) for each in numbers) * mw_each
         if capacity_mw and not options.rating_mw and not 0.5 * base_mw < most_mw <= base_mw:
             remedy = options.remedy("rating_mw", round(most_mw, 1))
             notes.append(
@@ -134,7 +139,9 @@ def _unit(table: Table, column: int, numbers: list[Numbers], options: ProfileOpt
         raise table.error(f"the values are in {listing(sorted(in_cells))}. Write them all in MW, or all as shares.")
     label = re.sub(r"\bp u\b", "pu", table.labels[column])
     label = re.sub(r"\b\d+ ?[kmg]w\b", "", label) if "(" not in table.names[column] else label  # a farm's size
-    written = next(iter(in_cells), None) or unit_in(label, _UNITS)
+    written = next(iter(in_cells), None) or unit_in(label, _UNITS.keys() - {"w"})
+    if not written and re.search(r"[\[(]W[\])]", f"{table.names[column]} ({table.units[column]})"):
+        written = "w"  # a bare W may be the west
     if options.unit or written:
         return options.unit or _UNITS[written or ""]
     if options.rating_mw:

@@ -24,13 +24,14 @@ _CLOCK_DURATION = re.compile(
     r"(?:1899-12-3[01] )?(?:(?:1900-01-)?(\d{1,4})(?: ?d[a-z]*\.? ?|[. :]))??"  # days, which Excel writes as a date
     r"(\d{1,6}):(\d{1,4})(?::(\d\d?(?:\.\d+)?))?(?: h)?"
 )
-SECONDS_IN = {
+SECONDS_IN: dict[str, float] = {
     **dict.fromkeys(("d", "day", "days", "tag", "tage", "j", "일", "天"), DAY_S),
     **dict.fromkeys(("h", "hr", "hrs", "hour", "hours", "std", "stunden", "heures", "horas", "timer"), HOUR_S),
     **dict.fromkeys(("t", "uur", "ore", "시간", "小时", "時間"), HOUR_S),
     **dict.fromkeys(("m", "min", "mins", "minute", "minutes", "minuten", "minutos", "minutter", "minuti"), 60),
     **dict.fromkeys(("분", "分", "分钟"), 60),
     **dict.fromkeys(("s", "sec", "secs", "second", "seconds", "sek", "sekunden", "secondes", "초", "秒"), 1),
+    **dict.fromkeys(("ms", "milliseconds"), 1e-3),
 }
 
 

@@ -192,7 +192,16 @@ def _table(cells: Cells, options: TableOptions) -> Table | None:
     names = [name or f"column {number}" for number, name in enumerate(layout.names[:width], 1)]
     around = [*range(layout.header or 0), *range(layout.stop, len(cells.lines))]
     remarks = "\n".join(" ".join(filter(None, cells.row(row))) for row in around)
-    return Table(names, layout.units[:width], rows, overfull, cells, options, remarks, notes)
+    units = [unit or _unit_in_remarks(name, remarks) for name, unit in zip(names, layout.units, strict=False)]
+    return Table(names, units, rows, overfull, cells, options, remarks, notes)
+
+
+def _unit_in_remarks(name: str, remarks: str) -> str:
+    """As in the title "Units: time in UTC, electricity in kW"."""
+    if " in " not in remarks:
+        return ""
+    found = re.search(rf"(?i)(?<!\w){re.escape(name)} in ([kmg]?wh?|utc(?! ?[+-]))\b", remarks[:10_000])
+    return found[1] if found else ""
 
 
 def _as_number(name: str) -> float:

@@ -165,4 +165,4 @@ def spell_day(day: float | None) -> str:
 
 def says_utc(label: str) -> bool:
     """Whether a column's label says that its times are UTC, and not some hours from it."""
-    return bool(re.search(r"\b(utc|gmt|zulu)\b(?! 0?[1-9]| 1\d)", label))
+    return bool(re.search(r"(\b(utc|gmt|zulu)|(utc|(?<!m)gmt)\b)(?! ?0?[1-9])", label))

@@ -10,7 +10,7 @@ _HEAD_ROWS = 150
 _FOOT_ROWS = 30
 _UNIT = re.compile(
     r"[\[(].*[\])]|(in )?([kmg]?(wh?|va|var)|h|hrs?|hours|min|minutes|s|sec|seconds|%|p\.?u\.?|share|kg|km|utc|gmt"
-    r"|local|ces?t|[-#$€£]|eur|usd|units?|text|[dmyhs]{1,4}([-./: ]+[dmyhs]{1,4})+)",
+    r"|local|ces?t|[-#$€£]|eur|usd|units?|text|string|number|[dmyhs]{1,4}([-./: ]+[dmyhs]{1,4})+)",
     re.IGNORECASE,
 )
 _TOTAL = re.compile(
@@ -52,6 +52,9 @@ def find_layout(cells: Cells) -> Layout:
         filled = [cell for cell in head[index] if cell]
         under_names = index > 0 and _fill(head[index - 1]) >= len(filled)
         units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
+        if under_names and units:  # a name may stand again where its column has no unit
+            pairs = zip(head[index], head[index - 1], strict=True)
+            units += sum(bool(cell) and cell == name and not _UNIT.fullmatch(cell) for cell, name in pairs)
         return under_names and units > len(filled) / 2 and not any(map(is_value, filled))
 
     def likeness(index: int) -> tuple[float, int]:
@@ -60,7 +63,11 @@ def find_layout(cells: Cells) -> Layout:
         return score - (sum(map(is_value, row)) > 0) / 2, index
 
     first = next((index for index, row in enumerate(head) if is_data(row)), len(head))
-    header = max((index for index in range(first) if not is_units(index)), key=likeness, default=None)
+    above = [index for index in range(first) if not is_units(index)]
+    if comments := [index for index in above if re.match("#.", head[index][0])]:  # their commas may pass for columns
+        below = [index for index in above if index > comments[-1] and not any(map(is_value, head[index]))]
+        above = [index for index in below if _fill(head[index]) >= usual_fill] or above
+    header = max(above, key=likeness, default=None)
     names, units, start = [""] * cells.width, [""] * cells.width, 0
     if header is not None:
         names, start = [name.lstrip("# ") or name for name in head[header]], header + 1
@@ -68,7 +75,8 @@ def find_layout(cells: Cells) -> Layout:
             names = _with_groups(names, head[header - 1])
         while start < first and not any(map(is_value, head[start])):
             if any(_UNIT.fullmatch(cell) for cell in head[start]):
-                units = [cell.strip("[]() ") for cell in head[start]]
+                pairs = zip(head[start], head[header], strict=True)
+                units = [cell.strip("[]() ") if cell != name else "" for cell, name in pairs]
             elif _fill(head[start]) == 1 and not re.fullmatch(r"[-=_]{3,}", "".join(head[start])):
                 break
             start += 1

@@ -318,3 +318,43 @@ def test_no_energy_is_lost_and_the_clock_is_the_sites(tmp_path_factory, rows, zo
     assert log.arrival_h == pytest.approx([time.hour + time.minute / 60 + 0.01 for time in local])
     assert log.stay_h * 60 == pytest.approx([stay for _, stay, _ in rows])
     assert forecast(log.fleet()).forecast_mw.sum() * 1000 * log.days == pytest.approx(sum(row[2] for row in rows))
+
+
+SPREAD = {
+    "Date,Start hour,Start minute,End hour,End minute,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%H,%M},{d:%H,%M},{e}",
+    "Date,Start,AM/PM,End,AM/PM,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%I:%M,%p},{d:%I:%M,%p},{e}",
+    "Date,Start time,End time,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%H%M},{d:%H%M},{e}",
+    "충전시작시각,충전시간,충전분,충전량": lambda a, d, e: f"{a},14,30,{e}",
+    "Start,Duration (ms),kWh": lambda a, d, e: f"{a},52200000,{e}",
+    "Date,Connected Time,Disconnected Time,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%H:%M},{d:%H:%M},{e}",
+    "Date,Start Time,Disconnected Time,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%H:%M},{d:%H:%M},{e}",
+    "Date demarrage,Date fin,kwhTotal,Efficiency_WhKm": lambda a, d, e: f"{a},{d},{e},160",
+    "start_timestamp,start_value,stop_timestamp,stop_value": lambda a, d, e: f"{a},90000,{d},{90000 + 1000 * e}",
+}
+
+
+@pytest.mark.parametrize("header", SPREAD, ids=range(len(SPREAD)))
+def test_values_spread_over_columns_or_oddly_named(read, header):
+    assert_same_sessions(read(sessions(header, SPREAD[header])))
+
+
+def test_a_duration_given_twice_is_not_added_up(read):
+    text = sessions("Start,Duration (h),Duration (min),kWh", lambda a, d, e: f"{a},2,120,{e}")
+    assert read(text, duration="Duration (h)").stay_h == pytest.approx([2] * 20)
+
+
+def test_two_meters_can_be_named(read):
+    assert_same_sessions(read(sessions("start,end,A,B", lambda a, d, e: f"{a},{d},70,{70 + e}"), energy="B - A"))
+
+
+def test_minutes_since_midnight_are_not_taken_for_a_clock(read):
+    with pytest.raises(InputError, match="is not a time"):
+        read("Date,Start time,End time,kWh\n2015-03-14,510,1020,9\n2015-03-15,540,1110,8")
+
+
+@pytest.mark.parametrize("header", ["utcstart,utcstop,kwh", "STARTTIMEUTC,ENDTIMEUTC,KWH"])
+def test_utc_is_seen_in_a_name_with_no_word_breaks(read, header):
+    text = sessions(header, lambda a, d, e: f"{utc(a):%Y-%m-%d %H:%M},{utc(d):%Y-%m-%d %H:%M},{e}")
+    with pytest.raises(InputError, match="is in UTC"):
+        read(text)
+    assert_same_sessions(read(text, timezone="Europe/Oslo"))

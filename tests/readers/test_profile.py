@@ -191,3 +191,60 @@ def test_a_clock_change_is_refused_and_the_next_day_is_not(read, day, form):
 def test_faults_name_their_place(read, text, options, message):
     with pytest.raises(InputError, match=message):
         read(text, **options)
+
+
+SECOND = timedelta(seconds=1)
+TAGGED = export(
+    '"C","Load report"\n"H","Date","Hour Ending","Load"\n"H","Date","HE","MWh"',
+    lambda t: f"D,{t:%m/%d/%Y},{t.hour + 1}",
+)
+PUBLISHED = {
+    "tagged rows": TAGGED + '\n"T","72 lines"',
+    "ends, cut short": export("SETTLEMENTDATE,MW", lambda t: t + QUARTER, QUARTER).rsplit("\n", 9)[0],
+    "a second early": export("Hour_End,MW", lambda t: t + HOUR - SECOND * (t.hour % 2)),
+    "seconds late": export("time,MW", lambda t: t + SECOND * (1 + t.hour), QUARTER),
+    "middles": export("Year,Month,Day,Hour,Minute,MW", lambda t: f"{t:%Y,%m,%d,%H},30"),
+    "a row between steps": export("time,MW", str, QUARTER) + "\n2020-07-15 07:15:20,9999",
+    "every other row blank": export("time,MW", lambda t: f"{t + QUARTER},\n{t}", 2 * QUARTER),
+}
+
+
+@pytest.mark.parametrize("kind", PUBLISHED)
+def test_habits_of_publishers(read, kind):
+    assert read(PUBLISHED[kind], day="2020-07-15") == pytest.approx(SHARES)
+
+
+def test_a_closing_midnight_is_left_out(read):
+    text = export("time,MW", lambda t: f"{t:%H:%M}", QUARTER, DAYS[:2]).split("\n")
+    assert read("\n".join([text[0], *text[97:], "00:00,9999"])) == pytest.approx(SHARES)
+
+
+def test_one_blank_among_fine_steps_is_still_an_error(read):
+    text = export("time,MW", str, QUARTER).replace("15 07:15:00,570.0", "15 07:15:00,")
+    with pytest.raises(InputError, match="is not a number"):
+        read(text, day="2020-07-15")
+
+
+def test_whole_utc_days_are_not_taken_for_hour_ending(read):
+    titles = '# Wind, simulated\n# Units: time in UTC, local_time in Europe/London, output in kW\n'
+    titles += '# {"a": "b", "c": "d", "e": "f", "g": "h"}\n'
+    text = export(titles + "time,local_time,output", lambda t: f"{t - HOUR},{t}", days=[day + HOUR for day in DAYS])
+    assert read(text, capacity_mw=1, day="2020-07-15", column="output") == pytest.approx(MW / 1000)
+
+
+def test_a_local_time_beside_utc_ends_must_be_explained(read):
+    text = export("Interval,GMTIntervalEnd,MW", lambda t: f"{t + HOUR},{t + 6 * HOUR}").rsplit("\n", 3)[0]
+    with pytest.raises(InputError, match="hour_ending = true or false"):
+        read(text, day="2020-07-15")
+    assert read(text, day="2020-07-15", hour_ending=True) == pytest.approx(SHARES)
+
+
+@pytest.mark.parametrize(("name", "per_mw"), [("実績(万kW)", 0.1), ("Power (W)", 1e6), ("Zone W", 1)])
+def test_other_units_of_power(read, name, per_mw):
+    assert read(one_day(MW * per_mw, f"hour,{name}"), capacity_mw=1000) == pytest.approx(MW / 1000)
+
+
+def test_mixed_series_are_told_how_to_keep_one(read):
+    text = export("time,zone,MW", lambda t: f"{t},East,5\n{t},West")
+    with pytest.raises(InputError, match='where = "zone=East"'):
+        read(text, day="2020-07-15")
