@@ -152,6 +152,19 @@ def test_voltage_collapse_can_be_the_only_limit(reference, method):
     assert not power_flow(study, 1.02 * result.schedule_mw[12], 12, outage).solved
 
 
+def test_solutions_can_end_abruptly_at_a_q_limit():
+    """With this outage the last free unit reaches its Q limit at a healthy voltage, and no solution lies beyond."""
+    study = study_on("case_ieee30", ["3", "6", "2"], 2.0, waiver=Allowance(0.05, 50, 50))
+    study = replace(study, listed_outages=(5,), weights=(0, 0, 1))
+    a, b = (evlab.solve(study, method=method) for method in ("benders", "direct"))
+    assert a.status == b.status == "secure_with_waivers"
+    assert len(a.history) < 8
+    assert a.objectives.total == pytest.approx(b.objectives.total, rel=0.02)
+    inside, outside = (power_flow(study, share * a.schedule_mw[18], 18, 5) for share in (1, 1.02))
+    assert inside.vm_pu.min() > 0.9
+    assert not outside.solved
+
+
 @METHODS
 def test_infeasible_names_what_blocks(reference, method):
     study = with_net(reference, changes.with_voltage_limits(reference.net, 0.911, 1.1))

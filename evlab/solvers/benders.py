@@ -42,7 +42,8 @@ def benders(
     "blocked" means that a slave or the master has no answer. Cuts from an AC model can be wrong, so that is no proof.
     """
     cuts: list[Cut] = []
-    master, ending, best, iterations = None, None, None, 0
+    ending: Ending | None = None
+    master, best, iterations = None, None, 0
     while ending is None:
         iterations += 1
         began = perf_counter()

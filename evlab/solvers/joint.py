@@ -21,6 +21,7 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
     step = cp.Variable(flat.size)  # from the centre, in units of each upper bound
     height = cp.Variable(HOURS)  # of each hour's highest plane
     excess = cp.Variable(HOURS, nonneg=True)
+    depth = max(1.0, model.worst(model.centre_mw).max() / 100)  # the unit of `excess`, in tolerances
 
     def by_hour(hour: Ints, slopes: Floats) -> sparse.csr_array:
         count = slopes.shape[1]
@@ -43,11 +44,12 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
         constraints.append(gap[~energy.equal] <= 0)  # what the vehicles can draw
     if len((limits := model.limits).hour):
         past = limits.excess(model.centre_mw[limits.hour]) + by_hour(limits.hour, limits.gradient) @ step
-        constraints.append(past <= excess[limits.hour])  # (7), (9), (10), (15)
+        constraints.append(past / depth <= excess[limits.hour])  # (7), (9), (10), (15)
 
     curvature = sparse.block_diag(list(model.curvature * unit_mw[:, :, None] * unit_mw[:, None]), "csc")
     smooth = model.gradient.ravel() * flat @ step + cp.quad_form(step, curvature / 2, assume_PSD=True)
-    problem = cp.Problem(cp.Minimize((smooth + PENALTY * cp.sum(excess)) / _COST_UNIT + cp.sum(height)), constraints)
+    cost = (smooth / _COST_UNIT + cp.sum(height)) / depth + PENALTY / _COST_UNIT * cp.sum(excess)
+    problem = cp.Problem(cp.Minimize(cost), constraints)
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # every step is judged by power flows

@@ -83,7 +83,7 @@ def _newton_direction(energy: EnergyRows, here: Response, elasticity: Floats) ->
 def _search(respond: Callable[[Floats], Response], start: Response, direction: Floats, signed: Bools) -> Response:
     """Go along `direction` until the dual function stops rising steeply: lengthen the step, then close a bracket."""
     falling = signed & (direction < 0)
-    longest = np.min(-start.price[falling] / direction[falling], initial=np.inf)
+    longest = float(np.min(-start.price[falling] / direction[falling], initial=np.inf))
     rise = direction @ start.gap_mwh
     low, low_step, high, high_step, step = start, 0.0, None, np.inf, 1.0
     for _ in range(_MAX_SEARCH_STEPS):
@@ -102,5 +102,5 @@ def _search(respond: Callable[[Floats], Response], start: Response, direction: F
         above, below = direction @ low.gap_mwh, direction @ high.gap_mwh
         if (high_step - low_step) * min(above, -below) < 1e-13:  # a bound on what mixing costs
             return mix(low, high, direction)
-        step = low_step + (high_step - low_step) * np.clip(above / (above - below), 0.1, 0.9)
+        step = low_step + (high_step - low_step) * float(np.clip(above / (above - below), 0.1, 0.9))
     return here

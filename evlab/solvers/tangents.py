@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evlab.limits import excess, excess_per_mw, waived, without_charging
+from evlab.limits import NOISE, excess, excess_per_mw, waived, without_charging
 from evlab.powerflow import Flow, power_flow
+from evlab.solvers.collapse import find_edge
 from evlab.study import Study
-from evlab.units import TOLERANCE_PU, Bools, Floats, Ints
+from evlab.units import Bools, Floats, Ints
 
 _ROWS_PER_STATE = 12  # the limits nearest to breaking; others follow when a later point breaks them
-_BACK_OFF = 0.995  # how near to voltage collapse a schedule may go, as a share of the way there
 NO_LIMIT = -1  # marks a row that stands for a cut or for the edge of collapse
 
 
@@ -51,7 +51,7 @@ class Tangents:
     def overshooting(self, rows: Rows) -> Bools:
         """Which older rows claim more excess here than there is. That happens where a limit is not convex."""
         claimed = rows.excess(self.charging_mw[rows.state])
-        return (rows.limit != NO_LIMIT) & (claimed > self.excess[rows.state, rows.limit] + 1e-4)
+        return (rows.limit != NO_LIMIT) & (claimed > self.excess[rows.state, rows.limit] + NOISE / 10)
 
 
 def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Tangents:
@@ -64,9 +64,10 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Ta
     lost = ~flow.solved & np.isfinite(np.max(permitted, axis=-1))
     if lost.any():
         at_mw = charging_mw.copy()
-        at_mw[lost] = _last_solvable(study, charging_mw[lost], hour[lost], outage[lost])
+        at_mw[lost], normal = find_edge(study, charging_mw[lost], hour[lost], outage[lost])
         flow = power_flow(study, at_mw, hour, outage, sensitivities=True)
-    past, gradient = excess(study, flow) - permitted, excess_per_mw(study, flow)
+    # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
+    past, gradient = excess(study, flow) - permitted - NOISE, excess_per_mw(study, flow)
     past[~flow.solved], gradient[~flow.solved] = -np.inf, 0.0
 
     def along(step_mw: Floats, slopes: Floats = gradient) -> Floats:
@@ -80,26 +81,8 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Ta
     limit = nearest[state, rank]
     slopes = gradient[state, limit]
     rows = Rows(hour[state], slopes, (slopes * at_mw[state]).sum(axis=1) - past[state, limit], state, limit)
-    if (lost & flow.solved).any():
-        rows = join(rows, _edges(flow, np.flatnonzero(lost & flow.solved), at_mw, charging_mw))
+    if lost.any():
+        state = np.flatnonzero(lost)
+        edges = Rows(hour[state], normal, (normal * at_mw[state]).sum(axis=1), state, np.full(len(state), NO_LIMIT))
+        rows = join(rows, edges.only(flow.solved[state]))
     return Tangents(charging_mw, at_mw, flow, here, rows)
-
-
-def _last_solvable(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Floats:
-    """Bisect towards each state from a charging that has a solution: none at all or, failing that, the most."""
-    anchor = np.where(without_charging(study, hour, outage).solved[:, None], 0.0, study.max_mw[hour])
-    live = power_flow(study, anchor, hour, outage).solved
-    share = np.zeros((len(hour), 1))
-    for stride in 0.5 ** np.arange(1, 13):
-        trial = anchor + (share + stride) * (charging_mw - anchor)
-        share[live] += stride * power_flow(study, trial[live], hour[live], outage[live]).solved[:, None]
-    return anchor + _BACK_OFF * share * (charging_mw - anchor)
-
-
-def _edges(flow: Flow, state: Ints, at_mw: Floats, beyond_mw: Floats) -> Rows:
-    """Near collapse the weakest voltage falls fastest straight towards the edge: its gradient is the normal."""
-    slopes = flow.per_mw.vm_pu[state]
-    change = (slopes @ (beyond_mw - at_mw)[state, :, None])[..., 0]
-    weakest = np.arange(len(state)), np.abs(change).argmax(axis=1)
-    normal = slopes[weakest] * np.sign(change[weakest])[:, None] / TOLERANCE_PU
-    return Rows(flow.hour[state], normal, (normal * at_mw[state]).sum(axis=1), state, np.full(len(state), NO_LIMIT))
