@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow.compute as pc
 
 from evlab.readers.day_labels import (
     ENDING,
@@ -24,17 +23,11 @@ from evlab.readers.site_clock import site_clock
 from evlab.readers.spellings import ORDERS
 from evlab.readers.table import Table
 from evlab.readers.table_cells import as_texts, listing, quote
-from evlab.readers.table_dates import Stamps, date_order, read_stamps, says_utc
+from evlab.readers.table_dates import Stamps, date_order, days_from_parts, find_parts, read_stamps, says_utc
 from evlab.readers.table_numbers import is_numeric, matches
 from evlab.readers.zones import DAY_S
 from evlab.units import Floats
 
-_PARTS = {
-    "year": "year|yr|yyyy|jahr|annee|ano|anno|jaar|ar|년|年",
-    "month": "month|mo|mm|monat|mois|mes|mese|maand|maned|월|月",
-    "day": "day|dd|tag|jour|dia|giorno|dag|일|日",
-    "minute": "minutes?|min",
-}
 _HOUR = (
     r"((settlement|trading|delivery|opr|local|start|end) )?(hours?|hr|h|he|hb|hh|t|period|interval|time|timestep|step"
     r"|slot|stunde|heure|hora|ora|uur|timme|tunti|godzina|час|시간|시|小时|時)"
@@ -86,7 +79,7 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
     if ending:
         notes.append(f"Each time in {quote(table.names[column])} was taken as the end of its interval.")
     if day is not None:
-        site = site_clock(table, options, column, day * DAY_S + start_s, offset_s)
+        site = site_clock(table, options, (column,) if stamped else (*dates, column), day * DAY_S + start_s, offset_s)
         offset_s = site.local_s - site.utc_s
         if stamped or (start_s < 0).any() or np.nansum(np.abs(site.local_s - day * DAY_S - start_s)):
             day, start_s = np.where(np.isnan(start_s), day, site.local_s // DAY_S), site.local_s % DAY_S
@@ -119,7 +112,7 @@ def _time_columns(
         if is_numeric(sample, column) and not named and not re.search(r"dat[eoua]|time|zeit|day|일|日", labels[column]):
             kinds[column] = "other"
     stamps, dates, clocks, others = ([c for c in free if kinds[c] == k] for k in ("stamp", "date", "clock", "other"))
-    parts = {part: c for c in others for part, names in _PARTS.items() if re.fullmatch(names, labels[c])}
+    parts = find_parts(table, others)
     others = [column for column in others if column not in parts.values()]
     hours = [column for column in others if re.fullmatch(_HOUR, labels[column])]
     hours = [column for column in hours if matches(sample.text(column), r"\d").any()] or hours
@@ -146,7 +139,7 @@ def read_wide_axis(table: Table, options: ProfileOptions, columns: list[int]) ->
     """The axis of a table with a row per day and these columns of hours; values count along each row."""
     others = [column for column in range(len(table.names)) if column not in columns]
     dates = [column for column in others if read_stamps(table.sample(), column).kind == "date"]
-    parts = {part: c for c in others for part, names in _PARTS.items() if re.fullmatch(names, table.labels[c])}
+    parts = find_parts(table, others)
     notes = ["The table has a row for each day."]
     day = _read_days(table, options, dates, parts, notes)
     seconds = label_seconds(table, as_texts([hour_name(table.names[column]) for column in columns]), None)
@@ -165,11 +158,7 @@ def _read_days(
         days = _days(table, options, stamps, notes)
         above = np.maximum.accumulate(np.where(stamps.blank, 0, np.arange(len(table))))  # a date written once a day
         return days[above]
-    if not {"month", "day"} <= parts.keys():
-        return None
-    texts = [table.text(parts[part]) if part in parts else str(options.day or 2000)[:4] for part in list(_PARTS)[:3]]
-    texts = [pc.replace_substring_regex(text, r"\.0$", "") for text in texts]
-    return read_stamps(table, parts["day"], pc.binary_join_element_wise(*texts, "-")).days("ymd")
+    return days_from_parts(table, parts, str(options.day or 2000)[:4]) if {"month", "day"} <= parts.keys() else None
 
 
 def _days(table: Table, options: ProfileOptions, stamps: Stamps, notes: list[str]) -> Floats:

@@ -60,7 +60,9 @@ _POWER = (
     r"|(power|puissance|potencia|potenza) (max|rating|nominal)|nennleistung",
     r"\bpower\b|\bkw\b|leistung|puissance|potencia|potenza|vermogen|\beffekt|功率|충전기 ?용량",
 )
-_NOT_POWER = r"req|\b(avg|average|mean|min|type|factor|id|[km]?wh)\b|durchschn|mittl|moyen|gemiddeld|平均"
+_NOT_POWER = (
+    r"req|consum|deliver|\b(avg|average|mean|min|type|factor|id|[km]?wh)\b|durchschn|mittl|moyen|gemiddeld|平均"
+)
 _METER = r"(meter|zahlerstand).*({0})|({0}).*(meter|zahlerstand)|^({0}) value$"
 _ZONE = r"time ?zone|\btz\b|zeitzone|tidssone|fuseau|utc offset|시간대|时区"
 
@@ -142,6 +144,9 @@ class _Finder:
     def time(self, key: str, tiers: Sequence[str], rivals: Sequence[str], taken: Sequence[int]) -> tuple[int, ...]:
         own = self.named("|".join(tiers), _NOT_TIME)
         shared = self.named(_DATE, "|".join((*_ARRIVAL, *_DEPARTURE)))
+        if not taken and not any(self.kind(column) in ("date", "stamp") for column in (*own, *shared)):
+            shared = self.named(".", "|".join((*_DEPARTURE[:2], _NOT_TIME)))  # the dates have some other name
+            shared = [c for c in shared if not is_numeric(self.sample, c) or re.search("dat[ea]", self.labels[c])]
         given = getattr(self.options, key)
         if given:
             parts = [given] if self.table.matches(given) else given.split("+", 1)

@@ -13,7 +13,7 @@ from evlab.readers.site_clock import SiteClock, site_clock
 from evlab.readers.spellings import ORDERS, SECONDS_IN, read_duration
 from evlab.readers.table import Table
 from evlab.readers.table_cells import quote
-from evlab.readers.table_dates import Stamps, date_order
+from evlab.readers.table_dates import Stamps, date_order, days_from_parts, find_parts
 from evlab.readers.table_numbers import is_numeric, map_distinct, read_numbers, unit_in
 from evlab.readers.zones import DAY_S, HOUR_S
 from evlab.units import Bools, Floats
@@ -48,6 +48,11 @@ def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
     days = [side[0].days(order) if side[0] in dated else None for side in sides]
     days = [None if day is None else np.where(day >= _FIRST_DAY, day, np.nan) for day in days]
     clocks = [_clock(side) for side in sides]
+    parts = find_parts(table, range(len(table.names)))
+    if days[0] is None and {"month", "day"} <= parts.keys() and is_numeric(table.sample(), parts["day"]):
+        notes.append("The dates are from the columns for the month and the day, and the year if there is one.")
+        days[0] = days_from_parts(table, parts, "2020")  # a leap year
+    has_dates = sides[0][0] in dated or (days[0] is not None and "year" in parts)
     if days[0] is None:
         notes.append("The arrivals have no dates, so all rows were taken to be one day.")
         days = [np.full(len(table), float(_FIRST_DAY)), None]
@@ -58,7 +63,8 @@ def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
     def on_site(side: int, day: Floats) -> SiteClock:
         stamps = sides[side][-1]
         written_s = day * DAY_S + clocks[side]
-        return site_clock(table, options, stamps.column, written_s, stamps.offset_s, columns.zones[side])
+        chosen = tuple(each.column for each in sides[side])
+        return site_clock(table, options, chosen, written_s, stamps.offset_s, columns.zones[side])
 
     start = on_site(0, start_day)
     stay_s, no_departure = np.full(len(table), np.nan), np.ones(len(table), dtype=bool)
@@ -73,6 +79,9 @@ def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
         name = quote(table.names[columns.duration])
         if len(sides) == 2 and (count := (filled & (duration_s > 0)).sum()):
             notes.append(f"Rows with no departure after their arrival, whose stay is taken from {name}: {count:,}.")
+        if len(sides) == 2 and not options.departure and _only_ends_charging(table, columns, stay_s, duration_s):
+            notes.append(f"The end is that of charging, so a stay lasts as long as {name} says.")
+            filled = np.isfinite(duration_s)
         if count := (~filled & (duration_s > stay_s + 1.5 * HOUR_S)).sum():
             notes.append(f"Rows where {name} is longer than arrival to departure, which was used: {count:,}.")
         stay_s, no_departure = np.where(filled, duration_s, stay_s), no_departure & ~filled
@@ -83,7 +92,13 @@ def read_times(table: Table, columns: LogColumns, options: LogOptions) -> Times:
     )
     spelt = spelt if any(date and date.numbers for s in dated for date in s.dates) else "none needed"
     no_arrival = sides[0][0].blank | sides[0][-1].blank
-    return Times(start.local_s, stay_s, no_arrival, no_departure, sides[0][0] in dated, spelt, start.description, notes)
+    return Times(start.local_s, stay_s, no_arrival, no_departure, has_dates, spelt, start.description, notes)
+
+
+def _only_ends_charging(table: Table, columns: LogColumns, stay_s: Floats, duration_s: Floats) -> bool:
+    """Whether the end is named for charging, and the vehicles mostly stayed on after it."""
+    named = re.search("charg|lade|laad", table.labels[columns.departure[-1]])
+    return bool(named) and bool((duration_s > stay_s + 300).mean() > 0.5)
 
 
 def _clock(side: list[Stamps]) -> Floats:

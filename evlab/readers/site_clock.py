@@ -35,18 +35,22 @@ class SiteClock:
 def site_clock(
     table: Table,
     options: DatedOptions,
-    column: int,
+    columns: tuple[int, ...],
     written_s: Floats,
     offset_s: Floats,
     zone_column: int | None = None,
 ) -> SiteClock:
     """Times that state no zone are the site's own. UTC needs the site's zone, from the settings or from a column."""
+    column, labels = columns[-1], table.labels  # the time of day; any others are dates
+    utc_dates = len(columns) > 1 and all(says_utc(labels[date]) for date in columns[:-1])
     site = find_zone(options.timezone) if options.timezone else None
     stated = find_zone(options.stamps_timezone) if options.stamps_timezone else None
     zones = _ZoneColumn(table, zone_column)
     if stated:
         offset_s = np.where(np.isnan(offset_s), offsets_of_clock(written_s, stated), offset_s)
-    elif says_utc(table.labels[column]) or (_TITLE_UTC.search(table.remarks) and "local" not in table.labels[column]):
+    elif says_utc(labels[column]) or (
+        (utc_dates or _TITLE_UTC.search(table.remarks)) and "local" not in labels[column]
+    ):
         offset_s = np.nan_to_num(offset_s)
     offset_s = np.where(np.isnan(offset_s) & zones.utc, 0, offset_s)
     valid = np.isfinite(written_s)

@@ -22,6 +22,12 @@ Kind = Literal["stamp", "date", "clock", "other"]
 
 _CLOCK = r"^(?P<before>(?:.*?\D)??)(?P<clock>\d\d?:\d\d?(?::\d\d?)?)(?:[.,:]\d+)?(?P<after>.*)$"
 _EXCEL_1970 = 25_569
+_PARTS = {
+    "year": "year|yr|yyyy|jahr|annee|ano|anno|jaar|ar|년|年",
+    "month": "month|mo|mm|monat|mois|mes|mese|maand|maned|월|月",
+    "day": "day|dd|tag|jour|dia|giorno|dag|일|日",
+    "minute": "minutes?|min",
+}
 # Other ways to write a time, each with its rewriting. They apply only to columns with such a cell.
 _RESPELLINGS = (
     (r"^'|^=\"|\"$", ""),
@@ -116,6 +122,19 @@ def _read_odd(cells: Texts) -> tuple[Texts, Floats, Floats, Floats]:
         seconds[epoch], offset[epoch] = value[epoch] / per_second, 0
     day, clock = np.divmod(np.round(seconds), DAY_S)
     return pc.if_else(numeric, "?", texts).take(which), day[which], clock[which], offset[which]
+
+
+def find_parts(table: Table, columns: Sequence[int]) -> dict[str, int]:
+    """Those of the columns that are named for the year, the month, the day or the minute."""
+    labels = table.labels
+    return {part: c for c in columns for part, names in _PARTS.items() if re.fullmatch(names, labels[c])}
+
+
+def days_from_parts(table: Table, parts: dict[str, int], year: str = "2000") -> Floats:
+    """Days since 1970. `year` stands in if no column has it."""
+    texts = [table.text(parts[part]) if part in parts else year for part in ("year", "month", "day")]
+    texts = [pc.replace_substring_regex(text, r"\.0$", "") for text in texts]
+    return read_stamps(table, parts["day"], pc.binary_join_element_wise(*texts, "-")).days("ymd")
 
 
 def date_order(table: Table, options: DatedOptions, columns: Sequence[Stamps]) -> str:

@@ -321,6 +321,9 @@ def test_no_energy_is_lost_and_the_clock_is_the_sites(tmp_path_factory, rows, zo
 
 
 SPREAD = {
+    "Year,Month,Day,Start,End,kWh": lambda a, d, e: f"{a:%Y,%m,%d,%H:%M},{d:%H:%M},{e}",
+    "Giorno,Ora inizio,Ora fine,Energia": lambda a, d, e: f"{a:%d/%m/%Y,%H:%M},{d:%H:%M},{e}",
+    "Start,Charging end,Total duration,kWh": lambda a, d, e: f"{a},{a + STAY / 4},14:30:00,{e}",
     "Date,Start hour,Start minute,End hour,End minute,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%H,%M},{d:%H,%M},{e}",
     "Date,Start,AM/PM,End,AM/PM,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%I:%M,%p},{d:%I:%M,%p},{e}",
     "Date,Start time,End time,kWh": lambda a, d, e: f"{a:%Y-%m-%d,%H%M},{d:%H%M},{e}",
@@ -341,6 +344,16 @@ def test_values_spread_over_columns_or_oddly_named(read, header):
 def test_a_duration_given_twice_is_not_added_up(read):
     text = sessions("Start,Duration (h),Duration (min),kWh", lambda a, d, e: f"{a},2,120,{e}")
     assert read(text, duration="Duration (h)").stay_h == pytest.approx([2] * 20)
+
+
+def test_utc_in_the_name_of_the_date_holds_for_its_time(read):
+    text = sessions("Start date (UTC),Start time,Duration,kWh", lambda a, d, e: f"{utc(a):%Y-%m-%d,%H:%M},14:30,{e}")
+    assert_same_sessions(read(text, timezone="Europe/Oslo"))
+
+
+def test_power_consumed_is_no_rating(read):
+    log = read(sessions("start,end,kWh,Power consumed", lambda a, d, e: f"{a},{d},{e},{e}"))
+    assert log.max_kw == pytest.approx([7] * 20)
 
 
 def test_two_meters_can_be_named(read):
