@@ -47,7 +47,8 @@ class Work(NamedTuple):
 
 # These loops allocate nothing, so numba's reference counting (_nrt) would only slow compiling and running.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
-_inner = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})  # called only from compiled code
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}  # called only from compiled code
+_inner = numba.njit(**_INNER)
 
 
 def _outer(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -178,6 +178,19 @@ def test_infeasible_names_what_blocks(reference, method):
 
 
 @METHODS
+def test_a_limit_that_cannot_be_kept_does_not_excuse_the_others(reference, method):
+    """Hour 18 cannot fall below its forecast at bus 10, which sinks bus 15; the outage of 2-3 can still be cured."""
+    forecast, low = reference.forecast_mw, reference.min_mw
+    low[18, 1] = forecast[18, 1] = 280
+    result = evlab.solve(
+        with_charging(reference, forecast, low, np.maximum(reference.max_mw, low)), method=method, weights=(0, 0, 1)
+    )
+    unavoidable = evlab.check(reference, low).screening.violated()
+    assert result.status == "infeasible"
+    assert set(result.screening.violated()) == set(unavoidable)
+
+
+@METHODS
 def test_infeasible_only_because_the_energy_does_not_fit(reference, method):
     """Every hour is secure at its minimum, but the quiet hours have no room for what the busy ones must shed."""
     study = with_charging(reference, max_mw=1.01 * reference.forecast_mw)

@@ -16,7 +16,6 @@ from evlab.solvers.model import (
     build_model,
     evaluate,
     hourly_weights,
-    hourly_worst,
     overshoots,
 )
 from evlab.solvers.tangents import NO_LIMIT, Rows, join
@@ -50,19 +49,19 @@ def descend(
     relaxation: bool,
     fixed: Rows | None = None,
     start: Descent | None = None,
-    find_states: Callable[[Floats, list[State], Floats], list[State]] | None = None,
+    find_states: Callable[[Floats, list[State]], list[State]] | None = None,
     max_steps: int = MAX_STEPS,
 ) -> Descent:
     """Minimise the total (1) within the intact grid's limits and any `fixed` rows.
 
-    `find_states(schedule, states, worst)` may name more (hour, outage) pairs whose limits are to hold too.
+    `find_states(schedule, states)` may name more (hour, outage) pairs whose limits are to hold too.
     """
     weights, states = hourly_weights(study), list(INTACT_DAY)
     energy, price = (start.energy, start.price) if start else (energy_rows(study), None)
     others = list(start.points) if start else []
     schedule = start.schedule_mw if start else np.clip(study.forecast_mw, study.min_mw, study.max_mw)
     centre, tangents = evaluate(study, weights, schedule, states)
-    if find_states and (found := find_states(schedule, states, centre.worst)):
+    if find_states and (found := find_states(schedule, states)):
         states += found
         centre, tangents = evaluate(study, weights, schedule, states)
     fixed = _with_edges(fixed, centre)
@@ -71,7 +70,7 @@ def descend(
 
     def violation(point: Point) -> Floats:
         assert fixed is not None
-        return np.maximum(point.worst, hourly_worst(fixed, point.schedule_mw))
+        return np.maximum(point.worst, fixed.worst(point.schedule_mw, len(states)))
 
     while steps < max_steps:
         steps += 1
@@ -90,7 +89,7 @@ def descend(
             others, damping = [], 4 * damping + 1
             continue
 
-        dearer, left = model.cost(schedule).sum(), model.worst(schedule).sum()
+        dearer, left = model.cost(schedule).sum(), model.limits.worst(schedule, len(states)).sum()
         safer = violation(centre).sum() - left
         stuck = left > SOLVED
         allowed = energy.met_by(centre.schedule_mw)
@@ -102,7 +101,7 @@ def descend(
             continue
 
         trial, trial_tangents = evaluate(study, weights, schedule, states)
-        if find_states and (found := find_states(schedule, states, trial.worst)):
+        if find_states and (found := find_states(schedule, states)):
             states += found
             trial, trial_tangents = evaluate(study, weights, schedule, states)
             centre, tangents = evaluate(study, weights, centre.schedule_mw, states)
@@ -120,7 +119,7 @@ def descend(
         else:
             others.append(trial)
             misled = overshoots(centre, trial)
-            misled[trial.rows.hour[tangents.overshooting(trial.rows) & (trial.worst[trial.rows.hour] > 0)]] = True
+            misled[trial.rows.hour[tangents.overshooting(trial.rows) & (trial.worst[trial.rows.state] > 0)]] = True
             damping = np.where(misled, 4 * damping + 1, damping)
         del others[:-_MEMORY]
 

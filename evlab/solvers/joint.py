@@ -20,8 +20,9 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
     flat = unit_mw.ravel()
     step = cp.Variable(flat.size)  # from the centre, in units of each upper bound
     height = cp.Variable(HOURS)  # of each hour's highest plane
-    excess = cp.Variable(HOURS, nonneg=True)
-    depth = max(1.0, model.worst(model.centre_mw).max() / 100)  # the unit of `excess`, in tolerances
+    limits, states = model.limits, model.limits.state.max(initial=0) + 1
+    excess = cp.Variable(states, nonneg=True)
+    depth = max(1.0, limits.worst(model.centre_mw, states).max() / 100)  # the unit of `excess`, in tolerances
 
     def by_hour(hour: Ints, slopes: Floats) -> sparse.csr_array:
         count = slopes.shape[1]
@@ -42,9 +43,9 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
     ]
     if not energy.equal.all():
         constraints.append(gap[~energy.equal] <= 0)  # what the vehicles can draw
-    if len((limits := model.limits).hour):
+    if len(limits.hour):
         past = limits.excess(model.centre_mw[limits.hour]) + by_hour(limits.hour, limits.gradient) @ step
-        constraints.append(past / depth <= excess[limits.hour])  # (7), (9), (10), (15)
+        constraints.append(past / depth <= excess[limits.state])  # (7), (9), (10), (15)
 
     curvature = sparse.block_diag(list(model.curvature * unit_mw[:, :, None] * unit_mw[:, None]), "csc")
     smooth = model.gradient.ravel() * flat @ step + cp.quad_form(step, curvature / 2, assume_PSD=True)

@@ -17,7 +17,7 @@ from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
 from evlab.study import Study
 from evlab.units import HOURS, Bools, Floats
 
-# The cost of passing a limit by one tolerance for one hour. It is thousands of times what keeping a limit usually
+# The cost of passing a limit by one tolerance in one state. It is thousands of times what keeping a limit usually
 # costs, so a limit is passed only where nothing can keep it, and the answer is then the least violation.
 PENALTY = 0.1
 
@@ -33,7 +33,7 @@ class Point:
     gradient: Floats  # (hours, aggregators) of the grid cost
     curvature: Floats  # (hours, aggregators, aggregators) of the grid cost, estimated
     cost: float  # the whole day's, deviation included
-    worst: Floats  # (hours,) the largest excess among the states linearised, or 0
+    worst: Floats  # (states,) the largest excess of each state linearised, or 0
     rows: Rows
 
 
@@ -43,7 +43,7 @@ class Model:
 
         gradient[t] @ d + d @ curvature[t] @ d / 2 + max over k of (plane_offset[k, t] + plane_slope[k, t] @ d)
 
-    more than the centre does, plus PENALTY times its largest excess over `limits`. Plane 0 is zero.
+    more than the centre does, plus PENALTY times each of its states' largest excess over `limits`. Plane 0 is zero.
     """
 
     centre_mw: Floats  # (hours, aggregators)
@@ -60,17 +60,6 @@ class Model:
         step = schedule_mw - self.centre_mw
         smooth = (step * (self.gradient + np.einsum("tab,tb->ta", self.curvature, step) / 2)).sum(axis=1)
         return smooth + (self.plane_offset + (self.plane_slope * step).sum(axis=2)).max(axis=0)
-
-    def worst(self, schedule_mw: Floats) -> Floats:
-        """Each hour's largest modelled excess, or 0."""
-        return hourly_worst(self.limits, schedule_mw)
-
-
-def hourly_worst(rows: Rows, schedule_mw: Floats) -> Floats:
-    """Each hour's largest excess over some rows, or 0."""
-    worst = np.zeros(HOURS)
-    np.maximum.at(worst, rows.hour, rows.excess(schedule_mw[rows.hour]))
-    return worst
 
 
 def hourly_weights(study: Study) -> Floats:
@@ -91,8 +80,7 @@ def evaluate(
     curvature = _curvature(study, weights, flow)
     for values in (cost, gradient, curvature):
         values[~flow.solved[day]] = 0.0
-    worst = np.zeros(HOURS)
-    np.maximum.at(worst, hour, tangents.excess.max(axis=1))
+    worst = np.maximum(tangents.excess.max(axis=1), 0)
     total = cost.sum() + weights[2] * objectives.hourly_deviation(study, schedule_mw).sum()
     return Point(schedule_mw, cost, gradient, curvature, float(total), worst, tangents.rows), tangents
 

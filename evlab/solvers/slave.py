@@ -53,12 +53,12 @@ def solve_slave(study: Study, schedule_mw: Floats, hour: int, outage: int) -> Cu
 
 
 def cut_rows(study: Study, cuts: list[Cut]) -> Rows:
-    """Cuts as rows for the master. One tolerance is a ten-thousandth of the hour's largest upper bound."""
+    """Cuts as rows of each hour's intact state. One tolerance is a ten-thousandth of the hour's largest upper bound."""
     hour = np.array([cut.hour for cut in cuts], np.int64)
     per_mw = 1e4 / study.max_mw.max(axis=1)[hour]
     dual = np.array([cut.dual for cut in cuts]).reshape(len(cuts), len(study.aggregators))
     bound = np.array([cut.dual @ cut.trial_mw - cut.distance_mw for cut in cuts])
-    return Rows(hour, dual * per_mw[:, None], bound * per_mw, np.zeros_like(hour), np.full_like(hour, NO_LIMIT))
+    return Rows(hour, dual * per_mw[:, None], bound * per_mw, hour, np.full_like(hour, NO_LIMIT))
 
 
 def _nearest(study: Study, hour: int, trial: Floats, rows: Rows) -> tuple[float, Floats, Floats, Floats] | None:

@@ -28,6 +28,12 @@ class Rows(NamedTuple):
         """How far each row is passed, by charging of shape (rows, aggregators) or (aggregators,)."""
         return (self.gradient * charging_mw).sum(axis=1) - self.bound
 
+    def worst(self, schedule_mw: Floats, states: int) -> Floats:
+        """Each state's largest excess under a schedule (hours, aggregators), or 0."""
+        worst = np.zeros(states)
+        np.maximum.at(worst, self.state, self.excess(schedule_mw[self.hour]))
+        return worst
+
     def only(self, keep: Bools) -> "Rows":
         """The rows that `keep` marks."""
         return Rows._make(field[keep] for field in self)
