@@ -5,7 +5,6 @@ vehicle count for 1/k: the rows grow, and the grid sees the same load. Each size
 """
 
 import argparse
-import sys
 import tempfile
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -18,6 +17,7 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 import evlab
+from benchmarks.measuring import peak_mb
 from evlab.fleet import forecast, hours_plugged
 from evlab.sampling import FleetModel, sample_fleet
 from evlab.study import Study
@@ -77,17 +77,6 @@ def audit(path: Path, study: Study, schedule_mw: Floats) -> dict[str, str]:
         "draw past a charger's limit (kW)": f"{over_kw:.0e}",
         "error in an hour's sum (MW)": f"{np.abs(summed_mw - schedule_mw).max():.0e}",
     }
-
-
-def peak_mb() -> float:
-    """The most memory that this process has held."""
-    if sys.platform == "win32":
-        import psutil
-
-        return psutil.Process().memory_info().peak_wset / 1e6
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6
 
 
 def main() -> None:

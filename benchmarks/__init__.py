@@ -1,0 +1,1 @@
+"""Timings of evlab, alone and beside its peers. `make bench` runs them."""

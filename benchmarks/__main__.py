@@ -1,0 +1,98 @@
+"""Time evlab beside its peers in one run, and fail if their answers differ: python -m benchmarks [PART ...]"""
+
+import argparse
+import os
+import platform
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+
+from benchmarks import jobs
+from benchmarks.jobs import Run
+
+CORES = min(os.cpu_count() or 1, 8)
+
+
+def run(label: str, job: Callable[..., jobs.Timing], *arguments: Any) -> Run:
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        done = pool.submit(jobs.measured, job, *arguments).result()
+    note = ", ".join(f"{key} {value}" for key, value in done.answer.items()) if isinstance(done.answer, dict) else ""
+    print(f"  {label:<52}{done.seconds:>10.4f} s{done.peak_mb:>7.0f} MB  {note}", flush=True)
+    return done
+
+
+def agree(what: str, ours: Any, theirs: Any, tolerance: float) -> None:
+    """Both must solve the same states, to the same values."""
+    gap, apart = np.nanmax(np.abs(np.subtract(ours, theirs))), (np.isnan(ours) != np.isnan(theirs)).sum()
+    print(f"  {what}: largest difference {gap:.1e}")
+    if apart or not gap <= tolerance:
+        raise SystemExit(
+            f"The answers differ by more than {tolerance:g}, or {apart} states are solved by one tool only."
+        )
+
+
+def beside_lightsim(name: str, repeats: int, threads: list[int]) -> Run:
+    for count in threads:
+        ours = run(f"evlab.check, {count} thread(s)", jobs.check, name, count, repeats)
+        theirs = run(f"lightsim2grid, no Q limits, one slack, {count} thread(s)", jobs.lightsim, name, count, repeats)
+        print(f"  evlab takes {ours.seconds / theirs.seconds:.2f} times as long")
+    same = run(f"evlab.check on that simpler problem, {count} thread(s)", jobs.check, name, count, repeats, True)
+    agree("lowest voltages against lightsim2grid (pu)", same.answer, theirs.answer, 1e-6)
+    return ours
+
+
+def check() -> None:
+    """The N-1 day on the reference study"""
+    ours = beside_lightsim("reference", 41, sorted({1, CORES}))
+    theirs = run("pandapower run_contingency", jobs.pandapower)
+    print(f"  evlab is {theirs.seconds / ours.seconds:,.0f} times as fast as pandapower")
+    same = ~np.isnan(theirs.answer)
+    agree(f"lowest voltages, {same.sum()} like states (pu)", ours.answer[same], theirs.answer[same], 1e-6)
+
+
+def solve() -> None:
+    """The secure optimum of the reference study"""
+    ours = run("evlab.solve, Benders", jobs.solve, "reference", "benders", 21)
+    direct = run("evlab.solve, direct", jobs.solve, "reference", "direct", 21)
+    theirs = run("IPOPT, solve only", jobs.ipopt)
+    print(f"  Benders is {theirs.seconds / ours.seconds:,.0f} times as fast as IPOPT")
+    agree("totals against IPOPT", [ours.answer["total"], direct.answer["total"]], theirs.answer["total"], 1e-5)
+
+
+def cold() -> None:
+    """evlab solve paper, as a command"""
+    run("first ever run, with compilation", jobs.command, False, 5)
+    run("later runs", jobs.command, True, 5)
+
+
+def growth() -> None:
+    """Secure solves on larger grids"""
+    for name in ("case118", "case300"):
+        totals = []
+        for method in ("benders", "direct"):
+            answer = run(f"{name}, {method}", jobs.solve, name, method, 1).answer
+            if not (answer["status"].startswith("secure") and answer["binding outages"]):
+                raise SystemExit("This study is meant to end secure, with an outage that binds.")
+            totals.append(answer["total"])
+        agree("Benders against direct", *totals, 1e-5)
+
+
+def large() -> None:
+    """The N-1 day on case1354pegase"""
+    beside_lightsim("case1354pegase", 1, [CORES])
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (check, solve, cold, growth, large)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")
+    chosen = parser.parse_args().parts or list(parts)
+    if unknown := set(chosen) - set(parts):
+        parser.error(f"unknown part {', '.join(unknown)}")
+    print(f"{platform.platform()}, Python {platform.python_version()}, {os.cpu_count()} cores")
+    for name in chosen:
+        print(parts[name].__doc__)
+        parts[name]()
