@@ -2,7 +2,7 @@
 
 import sys
 
-from evlab.cli import main
+from evlab.cli import run
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(run())

@@ -5,6 +5,7 @@ Only the chosen one is imported, and it imports the heavy libraries inside `run`
 """
 
 import argparse
+import gc
 import importlib
 import io
 import os
@@ -27,6 +28,17 @@ COMMANDS = {
 }
 
 _STATUSES = "exit status: 0 done; 1 violations found, no schedule found or not converged; 2 bad input"
+
+
+def run() -> int:
+    """`main`, as a process of its own."""
+    # Importing and compiling make millions of objects that live to the end. Sweeping them again and again,
+    # and once more on the way out, took a fifth of a cold run.
+    gc.set_threshold(100_000, 20, 100)
+    try:
+        return main()
+    finally:
+        gc.freeze()
 
 
 def main(argv: Sequence[str] | None = None) -> int:

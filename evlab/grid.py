@@ -3,7 +3,6 @@
 import copy
 from collections import Counter
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -16,24 +15,11 @@ from pandapower.pypower.makeYbus import branch_vectors
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from evlab.circuit import Circuit
 from evlab.elimination import Plan, plan_elimination
 from evlab.units import Bools, Complexes, Floats, Ints
 
 INTACT = -1  # in place of a branch position: nothing is out
-
-
-class Circuit(NamedTuple):
-    """What the power flow equations (8) need to know of a grid, in per unit."""
-
-    from_bus: Ints  # (branches,)
-    to_bus: Ints
-    admittance: Complexes  # (branches, 4): from-from, from-to, to-from, to-to
-    shunt: Complexes  # (buses,)
-    share: Floats  # (buses,) of the distributed slack; sums to 1
-    unit_bus: Ints  # (units,)
-    setpoint: Floats
-    min_q: Floats
-    max_q: Floats
 
 
 @dataclass(frozen=True, eq=False)

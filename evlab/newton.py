@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import numba
 
+from evlab.circuit import Circuit
 from evlab.elimination import Plan
-from evlab.grid import Circuit
 from evlab.units import Bools, Complexes, Floats, Ints
 
 CONVERGED_PU = 1e-8

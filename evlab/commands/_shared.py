@@ -34,11 +34,14 @@ def folder(text: str) -> Path:
 
 def open_study(args: argparse.Namespace) -> "Study":
     """Load the study, once it is known that its result can be written."""
-    from evlab.folder import check_destination
-    from evlab.readers.study import load_study
+    from evlab.commands._precompile import compiling_meanwhile
 
-    check_destination(args.out)
-    return load_study(args.study, seed=args.seed, weights=args.weights)
+    with compiling_meanwhile():
+        from evlab.folder import check_destination
+        from evlab.readers.study import load_study
+
+        check_destination(args.out)
+        return load_study(args.study, seed=args.seed, weights=args.weights)
 
 
 @contextmanager
