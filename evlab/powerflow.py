@@ -15,7 +15,7 @@ from evlab.units import HOURS, Bools, Complexes, Floats, Ints
 
 _NEAR_PU = 0.05  # the mismatch under which Q limits switch
 _CAREFUL_PU = 1e-6  # the same on a second attempt
-_BUSES_PER_THREAD = 10_000  # states x buses that repay starting a thread
+_THREADED = 100_000  # states x buses from which threads repay their start
 
 
 @dataclass(frozen=True, eq=False)
@@ -161,10 +161,10 @@ def _run(grid: Grid, directions: Complexes, near_pu: float, states: States) -> N
         work = Work(blocks, share, flowing, step, np.ones(buses))
         solve_states(grid.circuit, grid.plan, grid.percent_per_pu, directions, near_pu, part, work)
 
-    if count * buses < 2 * _BUSES_PER_THREAD or (threads := _threads()) == 1:
+    if count * buses < _THREADED or (threads := _threads()) == 1:
         run(states)
         return
-    size = max(_BUSES_PER_THREAD // buses // 2, 1)
+    size = max(_THREADED // buses // 10, 1)
     parts = [States._make(values[first : first + size] for values in states) for first in range(0, count, size)]
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(run, parts))

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from evlab import objectives
+from evlab import objectives, powerflow
 from evlab.fleet import Forecast
 from evlab.grid import INTACT, Grid
 from evlab.powerflow import power_flow
@@ -134,5 +134,6 @@ def test_a_state_does_not_depend_on_its_batch_or_on_threads(reference, monkeypat
     day = power_flow(reference, *arguments)
     alone = power_flow(reference, reference.forecast_mw[18], 18, reference.outages[7])
     np.testing.assert_array_equal(day.vm_pu[18, 7], alone.vm_pu)
-    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    monkeypatch.setattr(powerflow, "_THREADED", 5000)
+    monkeypatch.setattr(powerflow, "_threads", lambda: 2)
     np.testing.assert_array_equal(power_flow(reference, *arguments).vm_pu, day.vm_pu)

@@ -31,8 +31,8 @@ class HourlyProblems:
         hour, per_hour = limits.hour[order], np.bincount(limits.hour, minlength=HOURS)
         first = count + 2
         place = first + planes + np.arange(len(hour)) - (np.cumsum(per_hour) - per_hour)[hour]
-        self._size = (first + planes + per_hour).tolist()
-        self._rows = np.zeros((HOURS, max(self._size), count + 2))
+        sizes = (first + planes + per_hour).tolist()
+        self._rows = np.zeros((HOURS, max(sizes), count + 2))
         self._upper, self._lower = np.full(self._rows.shape[:2], 1e30), np.full(self._rows.shape[:2], -1e30)
         self._rows[:, :first] = np.eye(first)
         self._upper[:, :count] = (model.max_mw - model.centre_mw) / unit
@@ -43,6 +43,19 @@ class HourlyProblems:
         self._rows[hour, place, :count], self._rows[hour, place, -1] = limits.gradient[order] * unit[hour], -1.0
         self._upper[hour, place] = -limits.excess(model.centre_mw[limits.hour])[order]
         self._dual = np.zeros(self._rows.shape[:2])
+        self._normals = (
+            self._rows / np.sqrt(np.maximum(np.einsum("trv,trv->tr", self._rows, self._rows), 1e-24))[..., None]
+        )
+        self._hours = [
+            (
+                self._hessian[t],
+                self._rows[t, first:size],
+                self._upper[t, :size],
+                self._lower[t, :size],
+                self._dual[t, :size],
+            )
+            for t, size in enumerate(sizes)
+        ]
 
     def respond(self, price: Floats | float) -> Floats:
         """Each hour's best charging when a MWh costs `price`: one number, or an array (hours, aggregators)."""
@@ -50,14 +63,8 @@ class HourlyProblems:
         linear = self._linear.copy()
         linear[:, :count] += price * self._unit_mw / _COST_UNIT
         step = np.empty_like(linear)
-        for hour, size in enumerate(self._size):
-            step[hour], self._dual[hour, :size] = _solve_quadratic(
-                self._hessian[hour],
-                linear[hour],
-                self._rows[hour, count + 2 : size],
-                self._upper[hour, :size],
-                self._lower[hour, :size],
-            )
+        for hour, (hessian, rows, upper, lower, dual) in enumerate(self._hours):
+            step[hour], dual[:] = _solve_quadratic(hessian, linear[hour], rows, upper, lower)
         return np.clip(self.model.centre_mw + step[:, :count] * self._unit_mw, self.model.min_mw, self.model.max_mw)
 
     def elasticity(self) -> Floats:
@@ -66,8 +73,7 @@ class HourlyProblems:
         It is the inverse of the curvature, once the rows that bind are made very stiff.
         """
         count = self._unit_mw.shape[1]
-        length = np.maximum(np.linalg.norm(self._rows, axis=2), 1e-12)
-        binding = self._rows * ((self._dual != 0) / length)[:, :, None]
+        binding = self._normals * (self._dual != 0)[:, :, None]
         inverse = np.linalg.inv(self._hessian + 1e10 * binding.swapaxes(1, 2) @ binding)[:, :count, :count]
         return inverse * self._unit_mw[:, :, None] * self._unit_mw[:, None] / _COST_UNIT
 

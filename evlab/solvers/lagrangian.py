@@ -44,7 +44,8 @@ def find_prices(model: Model, energy: EnergyRows, price: Floats | None = None) -
         error = np.where(energy.equal | (here.price > 0), np.abs(here.gap_mwh), here.gap_mwh)
         if (error <= energy.tolerance_mwh).all():
             return here, tried
-        caution = np.clip(error.max() / energy.energy_mwh.max(), 1e-9, 0.1)
+        # Hours at their bounds seem not to respond at all, so some of their free elasticity is added back.
+        caution = np.clip(0.03 * error.max() / energy.energy_mwh.max(), 1e-9, 0.1)
         direction = _newton_direction(energy, here, problems.elasticity() + caution * free)
         here = _search(respond, here, direction, ~energy.equal)
     raise ArithmeticError("the energy prices did not settle")
