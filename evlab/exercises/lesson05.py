@@ -27,13 +27,17 @@ def exercise_2(step: object) -> None:
     expect(step, 2 / 50, 0.0011, "The gap stops shrinking when one round multiplies it by -1.", slips)
 
 
-def exercise_3(prices: object, *, respond: Callable[[float], Floats], forecast_mw: Floats) -> None:
-    def closing(columns: int | slice) -> float:
-        return brentq(lambda price: (respond(price) - forecast_mw)[:, columns].sum(), -1e6, 1e6)
+def exercise_3(find_prices: Callable[..., object], *, respond: Callable[[float], Floats], forecast_mw: Floats) -> None:
+    def closing(energy_mwh: Floats, columns: int | slice) -> float:
+        return brentq(lambda price: (respond(price).sum(axis=0) - energy_mwh)[columns].sum(), -1e6, 1e6)
 
-    right = np.array([closing(column) for column in range(forecast_mw.shape[1])])
-    slips = [
-        (np.full_like(right, closing(slice(None))), "That is the common price. Give each aggregator its own column."),
-        (-right, "Check the sign: a reward is a negative price."),
-    ]
-    expect(prices, right, 0.51, "For each aggregator, match its column of the response to its own energy.", slips)
+    for share in (1, 0.9):  # a second demand tells a loop from three remembered numbers
+        energy_mwh = share * forecast_mw.sum(axis=0)
+        right = np.array([closing(energy_mwh, column) for column in range(len(energy_mwh))])
+        common = np.full_like(right, closing(energy_mwh, slice(None)))
+        slips = [
+            (common, "That is the common price. Give each aggregator its own column."),
+            (-right, "Check the sign: a reward is a negative price."),
+        ]
+        hint = "Where a column takes more than its energy_mwh, its price must rise. Go on until all three gaps close."
+        expect(find_prices(respond, energy_mwh.copy()), right, 0.51, hint, slips)
