@@ -18,6 +18,7 @@ from evlab.study import Study
 from evlab.units import TOLERANCE_PERCENT, TOLERANCE_PU, Floats
 
 _MAX_NAMED_BUSES = 60
+_MOST_NOTES = 5  # voltages written on the diagram; more would cover each other
 _LOADING = LinearSegmentedColormap.from_list("loading", colormaps["YlGnBu"](np.linspace(0.25, 1, 64)))
 
 
@@ -37,8 +38,8 @@ def plot_network(
 ) -> Axes:
     """Draw the grid. With the `flow` of one state, colour buses by voltage and branches by loading.
 
-    Squares are buses with a unit. The branch that is out is dotted, and a bus or branch past its limit is labelled
-    with its value. `highlight` holds the positions of branches to draw boldly.
+    Squares are buses with a unit. The branch that is out is dotted, and the branches and worst buses past their limits
+    are labelled with their values. `highlight` holds the positions of branches to draw boldly.
     """
     grid, xy = study.grid, bus_positions(study)
     if flow is not None and not (flow.solved.shape == () and flow.solved):
@@ -94,7 +95,8 @@ def _colour_state(ax: Axes, study: Study, flow: Flow, xy: Floats, ends: Floats) 
     ax.figure.colorbar(voltage, ax=ax, label="Bus voltage (pu)", shrink=0.7, aspect=30, pad=0.02)
     outside = (flow.vm_pu < grid.min_vm_pu - TOLERANCE_PU) | (flow.vm_pu > grid.max_vm_pu + TOLERANCE_PU)
     overloaded = live & (flow.loading_percent > limit + TOLERANCE_PERCENT)
-    notes = [(xy[bus], -14, f"{flow.vm_pu[bus]:.3f}") for bus in np.flatnonzero(outside)]
+    worst = [bus for bus in np.argsort(-np.abs(flow.vm_pu - 1)) if outside[bus]][:_MOST_NOTES]
+    notes = [(xy[bus], -14, f"{flow.vm_pu[bus]:.3f}") for bus in worst]
     notes += [(ends[k].mean(axis=0), 0, f"{flow.loading_percent[k]:.0f}%") for k in np.flatnonzero(overloaded)]
     box = {"facecolor": "white", "edgecolor": "black", "linewidth": 0.6, "pad": 1.2}
     for point, drop, text in notes:
