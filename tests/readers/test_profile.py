@@ -226,7 +226,7 @@ def test_one_blank_among_fine_steps_is_still_an_error(read):
 
 
 def test_whole_utc_days_are_not_taken_for_hour_ending(read):
-    titles = '# Wind, simulated\n# Units: time in UTC, local_time in Europe/London, output in kW\n'
+    titles = "# Wind, simulated\n# Units: time in UTC, local_time in Europe/London, output in kW\n"
     titles += '# {"a": "b", "c": "d", "e": "f", "g": "h"}\n'
     text = export(titles + "time,local_time,output", lambda t: f"{t - HOUR},{t}", days=[day + HOUR for day in DAYS])
     assert read(text, capacity_mw=1, day="2020-07-15", column="output") == pytest.approx(MW / 1000)
