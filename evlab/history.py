@@ -1,4 +1,4 @@
-"""How a solve went: what the paper plots, and what the lessons replay."""
+"""How a solve went: what the paper plots, and what the lessons show."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING

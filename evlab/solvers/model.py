@@ -124,12 +124,6 @@ def build_model(
     )
 
 
-def model_at(study: Study, schedule_mw: Floats) -> Model:
-    """The model of the no-security problem from a single batch of power flows, at `schedule_mw`."""
-    weights = hourly_weights(study)
-    return build_model(study, weights, *evaluate(study, weights, schedule_mw))
-
-
 def _plane_offset(centre: Point, other: Point) -> Floats:
     return other.grid_cost + (other.gradient * (centre.schedule_mw - other.schedule_mw)).sum(axis=1) - centre.grid_cost
 
