@@ -118,6 +118,10 @@ class Grid:
         """The name of the branch that is out, or "intact"."""
         return "intact" if branch == INTACT else self.branch_names[branch]
 
+    def outage_names(self, branches: Ints) -> np.ndarray:
+        """`outage_name` for an array of positions."""
+        return np.array([*self.branch_names, self.outage_name(INTACT)], object)[branches]
+
     def admittance_matrix(self) -> sparse.csr_array:
         """G + jB of (8) for the intact grid, in per unit."""
         f, t, buses = self.circuit.from_bus, self.circuit.to_bus, np.arange(len(self.bus_names))

@@ -77,20 +77,19 @@ def batches(study: Study, count: int, states_each: int = 1) -> Iterator[slice]:
 def security_table(study: Study, screening: Screening) -> pd.DataFrame:
     """A row per state. `element` and `index` are the pandapower branch that is out."""
     grid, out, solved = study.grid, np.tile(screening.outages, HOURS), screening.solved.ravel()
-    branch_names = np.array([*grid.branch_names, grid.outage_name(INTACT)], object)
     return pd.DataFrame(
         {
             "hour": np.repeat(np.arange(HOURS), len(screening.outages)),
             "element": np.array([*grid.branch_element, "none"], object)[out],
             "index": np.append(grid.branch_index, -1)[out],
-            "outage": branch_names[out],
+            "outage": grid.outage_names(out),
             "min_vm_pu": screening.min_vm_pu.ravel(),
             "max_vm_pu": screening.max_vm_pu.ravel(),
             "max_loading_percent": screening.max_loading_percent.ravel(),
             "secure": screening.secure.ravel(),
             "waived": (~screening.secure & (screening.unwaived <= KEPT)).ravel(),
             "lowest_bus": np.where(solved, np.array(grid.bus_names, object)[screening.lowest_bus.ravel()], ""),
-            "fullest_branch": np.where(solved, branch_names[screening.fullest_branch.ravel()], ""),
+            "fullest_branch": np.where(solved, grid.outage_names(screening.fullest_branch.ravel()), ""),
         }
     )
 

@@ -57,7 +57,7 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.D
     return pd.DataFrame(
         {
             "hour": hours[state],
-            "outage": np.array([*study.grid.branch_names, study.grid.outage_name(INTACT)], object)[outages[state]],
+            "outage": study.grid.outage_names(outages[state]),
             "kind": np.where(solved, labels.kind, NO_SOLUTION),
             "where": np.where(solved, labels["where"], ""),
             "unit": np.where(solved, labels.unit, ""),

@@ -60,10 +60,9 @@ def descend(
     energy, price = (start.energy, start.price) if start else (energy_rows(study), None)
     others = list(start.points) if start else []
     schedule = start.schedule_mw if start else np.clip(study.forecast_mw, study.min_mw, study.max_mw)
+    if find_states:
+        states += find_states(schedule, states)
     centre, tangents = evaluate(study, weights, schedule, states)
-    if find_states and (found := find_states(schedule, states)):
-        states += found
-        centre, tangents = evaluate(study, weights, schedule, states)
     fixed = _with_edges(fixed, centre)
     damping, worth = np.zeros(HOURS), 0.0  # worth: the cost that one tolerance less of violation justifies
     responses, converged, steps = [], False, 0
@@ -100,11 +99,10 @@ def descend(
                 break
             continue
 
-        trial, trial_tangents = evaluate(study, weights, schedule, states)
         if find_states and (found := find_states(schedule, states)):
             states += found
-            trial, trial_tangents = evaluate(study, weights, schedule, states)
             centre, tangents = evaluate(study, weights, centre.schedule_mw, states)
+        trial, trial_tangents = evaluate(study, weights, schedule, states)
         fixed = _with_edges(fixed, trial)
 
         # Judge the step by true cost and true violation, weighed so that the model's own step counts as a gain.

@@ -20,6 +20,7 @@ from evlab.units import HOURS, Bools, Floats
 # The cost of passing a limit by one tolerance in one state. It is thousands of times what keeping a limit usually
 # costs, so a limit is passed only where nothing can keep it, and the answer is then the least violation.
 PENALTY = 0.1
+_ROUNDING = 1e-13  # a plane may lie this far above the true cost without counting as an overshoot
 
 INTACT_DAY = tuple((hour, INTACT) for hour in range(HOURS))
 
@@ -87,7 +88,7 @@ def evaluate(
 
 def overshoots(centre: Point, other: Point) -> Bools:
     """The hours in which another point's plane lies above the true cost at the centre, as it never would if convex."""
-    return _plane_offset(centre, other) > 1e-13
+    return _plane_offset(centre, other) > _ROUNDING
 
 
 def build_model(
@@ -118,7 +119,7 @@ def build_model(
         max_mw=study.max_mw,
         gradient=centre.gradient + deviation * (centre.schedule_mw - study.forecast_mw),
         curvature=centre.curvature + diagonal[:, :, None] * np.eye(count),
-        plane_offset=np.where(offset > 1e-13, -np.inf, np.minimum(offset, 0)),
+        plane_offset=np.where(offset > _ROUNDING, -np.inf, np.minimum(offset, 0)),
         plane_slope=np.array([point.gradient for point in points]) - centre.gradient,
         limits=rows if fixed is None else join(rows, fixed),
     )
