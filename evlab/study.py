@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from pandapower import pandapowerNet
 
+from evlab.errors import InputError
 from evlab.fleet import Fleet, Forecast
 from evlab.grid import Grid
 from evlab.units import Floats
@@ -109,3 +110,17 @@ class Study:
         if self.listed_outages is not None:
             return self.listed_outages
         return tuple(np.flatnonzero(~self.grid.splits).tolist())
+
+
+def check_energy(aggregators: tuple[Aggregator, ...], energy: Energy) -> None:
+    """Refuse a forecast whose energy (5) does not fit between the bounds (6), beyond a table's rounding."""
+    groups = {f'aggregator "{each.name}"': (each,) for each in aggregators}
+    for who, group in ({"the forecast": aggregators} if energy == "total" else groups).items():
+        need, least, most = np.sum(
+            [[a.forecast.forecast_mw, a.forecast.min_mw, a.forecast.max_mw] for a in group], (0, 2)
+        )
+        if not least * (1 - 1e-6) <= need <= most * (1 + 1e-6):
+            raise InputError(
+                f"{who} needs {need:,.7g} MWh, but its bounds allow {least:,.7g} to {most:,.7g}. "
+                "Widen min_mw and max_mw, or correct forecast_mw."
+            )

@@ -266,3 +266,13 @@ def test_a_result_shows_itself_as_a_table_with_names_escaped(reference):
     assert "<table" in page
     assert "13 of 864" in page
     assert "&lt;b&gt;3" in page
+
+
+def test_the_energy_must_fit_under_the_rule_that_is_solved(reference):
+    """The first aggregator's own energy is 0.005 MWh past its bounds; the others have room for it."""
+    high = reference.max_mw
+    high[:, 0] = reference.forecast_mw[:, 0] - 0.005 / 24
+    study = with_charging(reference, max_mw=high)
+    assert_allowed(evlab.solve(study, security=False))
+    with pytest.raises(evlab.InputError, match=r'"EV1" needs ([\d,.]+) MWh, but .* to (?!\1\.)'):
+        evlab.solve(study, energy="aggregator")

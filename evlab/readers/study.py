@@ -19,8 +19,8 @@ from evlab.readers.study_file import check_keys, read_toml
 from evlab.readers.study_keys import AllowanceKeys, ShapeKeys, StudyKeys
 from evlab.resources import data_dir
 from evlab.sampling import sample_fleet
-from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm
-from evlab.units import HOURS, TOLERANCE_MW, Floats
+from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm, check_energy
+from evlab.units import HOURS, Floats
 
 
 def load_study(
@@ -105,7 +105,7 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
                 WindFarm(gen, farm.capacity_mw, farm.capacity_mw * _shape(farm, folder, notes, farm.capacity_mw))
             )
     aggregators = tuple(_aggregators(keys, net, folder, notes))
-    _check_energy(aggregators, keys.objective.energy)
+    check_energy(aggregators, keys.objective.energy)
     security, (voltage, losses, deviation) = keys.security, keys.objective.weights
     waive = security.waiver_allowance is not None if security.waive is None else security.waive
     return Study(
@@ -212,17 +212,3 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
             if not forecast.forecast_mw.any():
                 raise InputError("its forecast has no energy in any hour. Give it some charging, or remove it.")
         yield Aggregator(each.name, int(net.load.index[net.load.name == each.name][0]), each.q_over_p, forecast, cars)
-
-
-def _check_energy(aggregators: tuple[Aggregator, ...], energy: str) -> None:
-    """The energy (5) has to fit between the bounds (6)."""
-    groups = {f'aggregator "{each.name}"': (each,) for each in aggregators}
-    for who, group in ({"the forecast": aggregators} if energy == "total" else groups).items():
-        need, least, most = np.sum(
-            [[a.forecast.forecast_mw, a.forecast.min_mw, a.forecast.max_mw] for a in group], (0, 2)
-        )
-        if not least - TOLERANCE_MW <= need <= most + TOLERANCE_MW:
-            raise InputError(
-                f"{who} needs {need:,.2f} MWh, but its bounds allow {least:,.2f} to {most:,.2f}. "
-                "Widen min_mw and max_mw, or correct forecast_mw."
-            )

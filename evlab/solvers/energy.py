@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evlab.errors import InputError
-from evlab.study import Study
+from evlab.study import Study, check_energy
 from evlab.units import HOURS, Bools, Floats
 
 
@@ -34,16 +34,13 @@ class EnergyRows:
 
 def energy_rows(study: Study) -> EnergyRows:
     """(5): one equality for the `total` rule, else one for each aggregator."""
+    try:
+        check_energy(study.aggregators, study.energy)  # the rule may have changed since the study was read
+    except InputError as error:
+        raise InputError(f"{study.name}: {error}") from None
     count = len(study.aggregators)
     groups = np.ones((1, count)) if study.energy == "total" else np.eye(count)
-    names = ["the aggregators"] if study.energy == "total" else [f'aggregator "{name}"' for name in study.names]
     need, low, high = (groups @ mw.sum(axis=0) for mw in (study.forecast_mw, study.min_mw, study.max_mw))
-    for name, wanted, least, most in zip(names, need, low, high, strict=True):
-        if not least * (1 - 1e-6) <= wanted <= most * (1 + 1e-6):
-            raise InputError(
-                f"{study.name}: the forecast of {name} is {wanted:.6g} MWh, but the hourly bounds allow only "
-                f"{least:.6g} to {most:.6g} MWh. Widen min_mw and max_mw, or change the forecast."
-            )
     for aggregator in study.aggregators:
         if study.energy == "vehicle" and aggregator.fleet is None:
             raise InputError(
