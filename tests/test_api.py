@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import evlab
 from evlab import changes
+from evlab.limits import SOLVED
 from evlab.powerflow import power_flow
 from evlab.study import Allowance
 from tests.oracle import pandapower_flow
@@ -276,3 +277,25 @@ def test_the_energy_must_fit_under_the_rule_that_is_solved(reference):
     assert_allowed(evlab.solve(study, security=False))
     with pytest.raises(evlab.InputError, match=r'"EV1" needs ([\d,.]+) MWh, but .* to (?!\1\.)'):
         evlab.solve(study, energy="aggregator")
+
+
+@METHODS
+def test_a_limit_is_kept_however_much_that_costs(method):
+    """With deviation alone, literal scaling only multiplies the total, so the schedule cannot change."""
+    study = study_on("case30", [28, 24, 26, 6], 0.693, load=0.984, waiver=Allowance(0.01, 6), weights=(0, 0, 1))
+    mean, literal = (evlab.solve(study, method=method, scaling=scaling) for scaling in ("forecast", "literal"))
+    assert mean.status == literal.status == "secure_with_waivers"
+    assert max(mean.screening.unwaived.max(), literal.screening.unwaived.max()) <= SOLVED
+    np.testing.assert_allclose(literal.schedule_mw, mean.schedule_mw, atol=1e-3)
+    assert literal.objectives.total == pytest.approx(24 * 4 * mean.objectives.total, rel=1e-3)
+
+
+@METHODS
+def test_huge_costs_still_end_in_a_verdict(method):
+    """Charging in an hour with no forecast costs ten thousand times as much, and no outage here is waived."""
+    study = study_on("case30", [24, 29, 28, 23], 1.35, load=0.97, weights=(0, 0, 1), scaling="literal")
+    forecast = study.forecast_mw
+    forecast[1::4] = 0
+    study = with_charging(study, forecast, study.min_mw, study.max_mw)
+    assert evlab.check(study, study.min_mw).status == "insecure"
+    assert evlab.solve(study, method=method).status == "infeasible"

@@ -14,6 +14,7 @@ from evlab.solvers.model import (
     PENALTY,
     Point,
     build_model,
+    cost_range,
     evaluate,
     hourly_weights,
     overshoots,
@@ -65,6 +66,7 @@ def descend(
     centre, tangents = evaluate(study, weights, schedule, states)
     fixed = _with_edges(fixed, centre)
     damping, worth = np.zeros(HOURS), 0.0  # worth: the cost that one tolerance less of violation justifies
+    penalty, raised = PENALTY, False
     responses, converged, steps = [], False, 0
 
     def violation(point: Point) -> Floats:
@@ -73,7 +75,7 @@ def descend(
 
     while steps < max_steps:
         steps += 1
-        model = build_model(study, weights, centre, tangents, others, fixed, damping)
+        model = build_model(study, weights, centre, tangents, others, fixed, damping, penalty)
         try:
             if relaxation:
                 known = np.zeros(0) if price is None else price
@@ -93,7 +95,10 @@ def descend(
         stuck = left > SOLVED
         allowed = energy.met_by(centre.schedule_mw)
         settled = dearer > -_FLAT and safer < SOLVED / 10
-        if allowed and (safer - dearer / PENALTY < 1e-4 * left if stuck else settled):
+        if allowed and (safer - dearer / penalty < 1e-4 * left if stuck else settled):
+            if left > SOLVED / 10 and not raised:  # it may have been cheaper to pass a limit: make that impossible
+                penalty, raised = max(penalty, cost_range(study, weights, centre) / (SOLVED / 10)), True
+                continue
             energy, before = add_vehicle_rows(study, energy, centre.schedule_mw), energy
             if converged := energy is before:
                 break
@@ -107,9 +112,9 @@ def descend(
 
         # Judge the step by true cost and true violation, weighed so that the model's own step counts as a gain.
         if stuck:
-            worth = PENALTY
+            worth = penalty
         elif allowed and safer > 1e-6:
-            worth = min(max(worth, 2 * dearer / safer), PENALTY)
+            worth = min(max(worth, 2 * dearer / safer), penalty)
         gain = centre.cost - trial.cost + worth * (violation(centre).sum() - violation(trial).sum())
         if gain > 0 or not allowed:
             others.append(centre)

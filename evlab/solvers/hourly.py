@@ -3,7 +3,7 @@
 import daqp
 import numpy as np
 
-from evlab.solvers.model import PENALTY, Model
+from evlab.solvers.model import Model
 from evlab.units import HOURS, Floats
 
 _COST_UNIT = 1e-4  # costs are solved for in this unit, which brings the numbers near 1
@@ -23,7 +23,7 @@ class HourlyProblems:
         self._hessian = np.zeros((HOURS, count + 2, count + 2))
         self._hessian[:, :count, :count] = model.curvature * unit[:, :, None] * unit[:, None] / _COST_UNIT
         self._hessian[:, count, count], self._hessian[:, -1, -1] = 1e-4, 1.0
-        self._linear = np.hstack([model.gradient * unit / _COST_UNIT, np.tile([1.0, PENALTY / _COST_UNIT], (HOURS, 1))])
+        self._linear = np.hstack([model.gradient * unit, np.tile([_COST_UNIT, model.penalty], (HOURS, 1))]) / _COST_UNIT
 
         # All rows, hour by hour, in one padded array: the bounds (6), then planes, then limits.
         planes, limits = len(model.plane_offset) - 1, model.limits

@@ -1,12 +1,13 @@
 """A model solved whole, with cvxpy: all hours together, and (5) kept as a constraint."""
 
 import warnings
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
 from evlab.solvers.energy import EnergyRows
-from evlab.solvers.model import PENALTY, Model
+from evlab.solvers.model import Model
 from evlab.units import HOURS, Floats, Ints
 
 _COST_UNIT = 1e-2  # brings the numbers near 1
@@ -49,14 +50,13 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
 
     curvature = sparse.block_diag(list(model.curvature * unit_mw[:, :, None] * unit_mw[:, None]), "csc")
     smooth = model.gradient.ravel() * flat @ step + cp.quad_form(step, curvature / 2, assume_PSD=True)
-    cost = (smooth / _COST_UNIT + cp.sum(height)) / depth + PENALTY / _COST_UNIT * cp.sum(excess)
-    problem = cp.Problem(cp.Minimize(cost), constraints)
-    try:
-        with warnings.catch_warnings():
+    cost = (smooth / _COST_UNIT + cp.sum(height)) / depth + model.penalty / _COST_UNIT * cp.sum(excess)
+    largest = max(model.penalty, curvature.max() / depth) / _COST_UNIT
+    for unit in (1.0, np.sqrt(largest), largest):  # huge coefficients can defeat the solver; a larger unit is coarser
+        problem = cp.Problem(cp.Minimize(cost / unit), constraints)
+        with suppress(cp.SolverError), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # every step is judged by power flows
             problem.solve(cp.CLARABEL, tol_feas=1e-10, tol_gap_abs=1e-9, tol_gap_rel=1e-10)
-    except cp.SolverError as error:
-        raise ArithmeticError("the convex solver failed") from error
-    if step.value is None:
-        raise ArithmeticError(f"the convex solver ended as {problem.status}")
-    return np.clip(model.centre_mw + step.value.reshape(unit_mw.shape) * unit_mw, model.min_mw, model.max_mw)
+        if step.value is not None:
+            return np.clip(model.centre_mw + step.value.reshape(unit_mw.shape) * unit_mw, model.min_mw, model.max_mw)
+    raise ArithmeticError(f"the convex solver ended as {problem.status or 'failed'}")

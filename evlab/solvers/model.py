@@ -17,8 +17,7 @@ from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
 from evlab.study import Study
 from evlab.units import HOURS, Bools, Floats
 
-# The cost of passing a limit by one tolerance in one state. It is thousands of times what keeping a limit usually
-# costs, so a limit is passed only where nothing can keep it, and the answer is then the least violation.
+# The first price for passing a limit by one tolerance in one state: thousands of times what keeping it usually costs.
 PENALTY = 0.1
 _ROUNDING = 1e-13  # a plane may lie this far above the true cost without counting as an overshoot
 
@@ -44,7 +43,7 @@ class Model:
 
         gradient[t] @ d + d @ curvature[t] @ d / 2 + max over k of (plane_offset[k, t] + plane_slope[k, t] @ d)
 
-    more than the centre does, plus PENALTY times each of its states' largest excess over `limits`. Plane 0 is zero.
+    more than the centre does, plus `penalty` times each of its states' largest excess over `limits`. Plane 0 is zero.
     """
 
     centre_mw: Floats  # (hours, aggregators)
@@ -55,6 +54,7 @@ class Model:
     plane_offset: Floats  # (planes, hours) never positive; -inf where a plane is dropped
     plane_slope: Floats  # (planes, hours, aggregators)
     limits: Rows
+    penalty: float = PENALTY
 
     def cost(self, schedule_mw: Floats) -> Floats:
         """Each hour's modelled cost above the centre's, without the penalty."""
@@ -86,6 +86,12 @@ def evaluate(
     return Point(schedule_mw, cost, gradient, curvature, float(total), worst, tangents.rows), tangents
 
 
+def cost_range(study: Study, weights: Floats, point: Point) -> float:
+    """A generous estimate of how much more than `point` any schedule within the bounds can cost."""
+    deviation = sum(objectives.hourly_deviation(study, bound).sum() for bound in (study.min_mw, study.max_mw))
+    return float(weights[2] * deviation + (np.abs(point.gradient) * (study.max_mw - study.min_mw)).sum())
+
+
 def overshoots(centre: Point, other: Point) -> Bools:
     """The hours in which another point's plane lies above the true cost at the centre, as it never would if convex."""
     return _plane_offset(centre, other) > _ROUNDING
@@ -99,6 +105,7 @@ def build_model(
     others: Sequence[Point] = (),
     fixed: Rows | None = None,
     damping: Floats | float = 0.0,
+    penalty: float = PENALTY,
 ) -> Model:
     """The model around `centre`, with the planes and rows of `others` except where they overshoot, and `fixed` rows.
 
@@ -122,6 +129,7 @@ def build_model(
         plane_offset=np.where(offset > _ROUNDING, -np.inf, np.minimum(offset, 0)),
         plane_slope=np.array([point.gradient for point in points]) - centre.gradient,
         limits=rows if fixed is None else join(rows, fixed),
+        penalty=penalty,
     )
 
 
