@@ -9,7 +9,7 @@ from pathlib import Path
 import pandapower.networks
 from pandapower import pandapowerNet
 
-from evlab.errors import InputError
+from evlab.errors import InputError, errors_at
 from evlab.readers._grids.canonical import canonical_net, empty_net
 from evlab.readers._grids.draft import Draft
 from evlab.readers._grids.files import read_excel, read_json
@@ -35,11 +35,9 @@ def read_network(source: str | Path) -> tuple[pandapowerNet, list[str]]:
         _check_file(path)
     builder = _builder(path.name) if by_name else None
     text = read_text(path) if path.suffix.lower() in (".m", ".json") else ""
-    try:
+    with errors_at(str(source)):
         draft = _build(builder) if builder else _read(path, text)
         return canonical_net(draft, path.stem), draft.notes
-    except InputError as error:
-        raise InputError(f"{source}: {error}") from None
 
 
 def _builder(name: str) -> Callable[..., pandapowerNet]:

@@ -1,14 +1,13 @@
 """Turn a study file, and the files that it names, into a `Study`."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from evlab import changes, fleet
-from evlab.errors import InputError
+from evlab.errors import InputError, errors_at
 from evlab.grid import Grid
 from evlab.readers.log import read_log
 from evlab.readers.network import read_network
@@ -36,7 +35,7 @@ def load_study(
     """
     path = _locate(path_or_name)
     tables, notes = read_toml(path)
-    with _at(str(path)):
+    with errors_at(str(path)):
         keys = check_keys(tables)
     if seed is not None:
         tables["seed"] = np.asarray(seed).tolist()
@@ -48,22 +47,13 @@ def load_study(
             raise InputError(f"{path}: every aggregator is a table, so there is no fleet to resize. Omit `vehicles`.")
         for each in fleets:
             each["vehicles"] = np.asarray(vehicles).tolist()
-    with _at("in the settings given in place of the study's own"):
+    with errors_at("in the settings given in place of the study's own"):
         keys = check_keys(tables)
-    with _at(str(path)):
+    with errors_at(str(path)):
         case = keys.grid.case
-        with _at("[grid] case"):
+        with errors_at("[grid] case"):
             net, assumed = read_network(case if case.isidentifier() else _file(path.parent, case))
         return build_study(keys, path, net, notes + _still_true(assumed, keys))
-
-
-@contextmanager
-def _at(place: str) -> Iterator[None]:
-    """Say where a fault lies."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _locate(path_or_name: str | Path) -> Path:
@@ -91,15 +81,15 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     net = _changed(case, keys)
     grid = Grid.from_net(net)
     _check_margins(keys, grid)
-    with _at("[security] outages"):
+    with errors_at("[security] outages"):
         outages = None if keys.security.outages is None else _outages(keys.security.outages, net, grid)
-    with _at("[load]"):
+    with errors_at("[load]"):
         load_factor = keys.load.scale * _shape(keys.load, folder, notes)
         if not load_factor.all():
             raise InputError(f"the load is zero in hour {load_factor.argmin()}. Give a share above 0 for every hour.")
     wind = []
     for farm in keys.wind:
-        with _at(f"wind farm at bus {farm.bus}"):
+        with errors_at(f"wind farm at bus {farm.bus}"):
             gen = int(net.gen.index[net.gen.bus == changes.find_bus(net, farm.bus)][0])
             wind.append(
                 WindFarm(gen, farm.capacity_mw, farm.capacity_mw * _shape(farm, folder, notes, farm.capacity_mw))
@@ -142,19 +132,19 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     if grid.symmetric_q_limits:
         net = changes.with_symmetric_q_limits(net)
     if grid.ratings_mva:
-        with _at("[grid] ratings_mva"):
+        with errors_at("[grid] ratings_mva"):
             net = changes.with_ratings(net, grid.ratings_mva)
     if grid.emergency_rating:
         net = changes.with_emergency_rating(net, grid.emergency_rating)
     for farm in keys.wind:
-        with _at("[[wind]]"):
+        with errors_at("[[wind]]"):
             net = changes.with_wind_farm(net, farm.bus, farm.capacity_mw, farm.reactive_range)
     if grid.voltage_setpoint:
         net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)
     if grid.dispatch == "case" and net.gen.p_mw.sum() <= 0:
         raise InputError('[grid] dispatch is "case", but the case dispatches no unit. Use "proportional".')
     for each in keys.aggregator:
-        with _at(f'aggregator "{each.name}"'):
+        with errors_at(f'aggregator "{each.name}"'):
             changes.find_bus(net, each.bus)
     return changes.with_aggregators(net, {each.name: each.bus for each in keys.aggregator})
 
@@ -194,7 +184,7 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
     model = keys.fleet.model()
     logs = {}  # a log that several aggregators share is read once
     for each, rng in zip(keys.aggregator, streams, strict=True):
-        with _at(f'aggregator "{each.name}"'):
+        with errors_at(f'aggregator "{each.name}"'):
             cars = None
             if each.table:
                 forecast = read_forecast_table(_file(folder, each.table), each.name)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from evlab.errors import InputError
+from evlab.errors import InputError, errors_at
 from evlab.study import Study, check_energy
 from evlab.units import HOURS, Bools, Floats
 
@@ -34,10 +34,8 @@ class EnergyRows:
 
 def energy_rows(study: Study) -> EnergyRows:
     """(5): one equality for the `total` rule, else one for each aggregator."""
-    try:
+    with errors_at(study.name):
         check_energy(study.aggregators, study.energy)  # the rule may have changed since the study was read
-    except InputError as error:
-        raise InputError(f"{study.name}: {error}") from None
     count = len(study.aggregators)
     groups = np.ones((1, count)) if study.energy == "total" else np.eye(count)
     need, low, high = (groups @ mw.sum(axis=0) for mw in (study.forecast_mw, study.min_mw, study.max_mw))
