@@ -10,8 +10,8 @@ from evlab import objectives
 from evlab.dispatch import charging_directions_mva, injections_mva, unit_setpoints_mw
 from evlab.grid import INTACT
 from evlab.powerflow import power_flow
+from evlab.quantities import HOURS
 from evlab.study import Study
-from evlab.units import HOURS
 
 
 class Monolith:
@@ -59,7 +59,7 @@ class Monolith:
         low[:, :buses], high[:, :buses] = grid.min_vm_pu, grid.max_vm_pu  # (9)
         low[:, units] = np.where(pinned > 0, low[:, units], circuit.setpoint)
         high[:, units] = np.where(pinned < 0, high[:, units], circuit.setpoint)
-        reference = buses + int(grid.plan.order[-1])
+        reference = buses + grid.plan
         low[:, reference] = high[:, reference] = 0.0
         room = [
             ((limit - setpoints[hour]) / base)[:, share > 0] / share[share > 0]

@@ -10,8 +10,8 @@ from lightsim2grid.network import init_from_pandapower
 
 from evlab.dispatch import unit_setpoints_mw
 from evlab.grid import Grid
+from evlab.quantities import HOURS
 from evlab.study import Study
-from evlab.units import HOURS
 
 
 def simplified(study: Study) -> Study:

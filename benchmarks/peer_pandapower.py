@@ -7,8 +7,8 @@ import numpy as np
 import pandapower as pp
 from pandapower.contingency import run_contingency
 
+from evlab.quantities import HOURS
 from evlab.study import Study
-from evlab.units import HOURS
 from tests.oracle import hour_net
 
 

@@ -19,9 +19,9 @@ import pyarrow.parquet as pq
 import evlab
 from benchmarks.measuring import peak_mb
 from evlab.fleet import forecast, hours_plugged
+from evlab.quantities import HOURS, Floats
 from evlab.sampling import FleetModel, sample_fleet
 from evlab.study import Study
-from evlab.units import HOURS, Floats
 from evlab.vehicles import write_vehicles
 
 VEHICLES = 280_000  # for each aggregator of the bundled study

@@ -2,7 +2,7 @@
 
 import sys
 
-from evlab.cli import run
+from evlab.commands.cli import run
 
 if __name__ == "__main__":
     sys.exit(run())

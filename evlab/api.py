@@ -10,17 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
-from evlab.history import Iteration
 from evlab.limits import KEPT
 from evlab.objectives import objectives, scales
+from evlab.quantities import Floats
 from evlab.result import Result
 from evlab.security import Screening, screen
 from evlab.solvers.benders import MAX_ITERATIONS, benders
 from evlab.solvers.descent import MAX_STEPS, descend
 from evlab.solvers.direct import direct
-from evlab.solvers.record import record
+from evlab.solvers.history import Iteration, record
 from evlab.study import Energy, Scaling, Study
-from evlab.units import Floats
 
 Method = Literal["benders", "direct"]
 

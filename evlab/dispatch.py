@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from evlab.quantities import HOURS, Complexes, Floats
 from evlab.study import Study
-from evlab.units import HOURS, Complexes, Floats
 
 
 def unit_setpoints_mw(study: Study) -> Floats:

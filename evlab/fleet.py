@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
-from evlab.units import HOURS, Floats
+from evlab.quantities import HOURS, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,6 +3,7 @@
 import copy
 from collections import Counter
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -15,11 +16,23 @@ from pandapower.pypower.makeYbus import branch_vectors
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
-from evlab.circuit import Circuit
-from evlab.elimination import Plan, plan_elimination
-from evlab.units import Bools, Complexes, Floats, Ints
+from evlab.quantities import Bools, Complexes, Floats, Ints
 
 INTACT = -1  # in place of a branch position: nothing is out
+
+
+class Circuit(NamedTuple):
+    """What the power flow equations (8) need to know of a grid, in per unit."""
+
+    from_bus: Ints  # (branches,)
+    to_bus: Ints
+    admittance: Complexes  # (branches, 4): from-from, from-to, to-from, to-to
+    shunt: Complexes  # (buses,)
+    share: Floats  # (buses,) of the distributed slack; sums to 1
+    unit_bus: Ints  # (units,)
+    setpoint: Floats
+    min_q: Floats
+    max_q: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +42,7 @@ class Grid:
 
     base_mva: float
     circuit: Circuit
-    plan: Plan
+    plan: int  # the reference bus, where the power flow's order of elimination ends
     flat_start: Complexes  # (buses,) 1 pu, turned by the transformers' phase shifts
     bus_names: list[str]
     min_vm_pu: Floats  # (buses,)
@@ -51,7 +64,7 @@ class Grid:
 
     @classmethod
     def from_net(cls, net: pandapowerNet) -> "Grid":
-        """Read a net in the form that `evlab.readers.network.read_network` returns."""
+        """Read a net in the form that `evlab.readers.grids.read_network` returns."""
         position = pd.Series(np.arange(len(net.bus)), net.bus.index)
         live = np.concatenate([net.line.in_service, net.trafo.in_service]).astype(bool)
 
@@ -93,7 +106,7 @@ class Grid:
                 gen.min_q_mvar.to_numpy(float) / base,
                 gen.max_q_mvar.to_numpy(float) / base,
             ),
-            plan=plan_elimination(len(names), from_bus, to_bus, reference),
+            plan=reference,
             flat_start=_flat_start(from_bus, to_bus, np.abs(admittance[live, 1]), shift[live], reference),
             bus_names=names,
             min_vm_pu=np.array(net.bus.min_vm_pu, float),

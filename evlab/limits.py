@@ -10,8 +10,8 @@ import pandas as pd
 
 from evlab.grid import INTACT, Grid
 from evlab.powerflow import Flow, Sensitivities, power_flow
+from evlab.quantities import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
 from evlab.study import Study
-from evlab.units import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
 
 KEPT = 1.0  # the most by which a limit may be passed and still count as kept
 SOLVED = 0.05  # what the solvers aim for

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evlab.powerflow import Flow, power_flow
+from evlab.quantities import HOURS, Floats
 from evlab.study import Study
-from evlab.units import HOURS, Floats
 
 DESIRED_VM_PU = 1.0
 FORECAST_FLOOR = 0.01  # (4) divides by the forecast, or by this share of its peak if that is more

@@ -8,12 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from evlab.history import Iteration, iteration_table, price_table
 from evlab.objectives import Objectives
-from evlab.security import Screening, not_studied, security_table
+from evlab.quantities import HOURS, Floats
+from evlab.security import Screening, describe, limit_table, not_studied, security_table
+from evlab.solvers.history import Iteration, iteration_table, price_table
 from evlab.study import Energy, Study
-from evlab.units import HOURS, Floats
-from evlab.violations import describe, limit_table
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -123,7 +122,7 @@ class Result:
 
     def save(self, folder: str | Path) -> None:
         """Write the result folder."""
-        from evlab.folder import write_result
+        from evlab.writers.result_folder import write_result
 
         write_result(self, Path(folder))
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet, make_fleet
-from evlab.units import HOURS, Floats, Ints
+from evlab.quantities import HOURS, Floats, Ints
 
 MAX_VEHICLES = 20_000_000  # in one fleet
 

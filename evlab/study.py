@@ -9,7 +9,7 @@ from pandapower import pandapowerNet
 from evlab.errors import InputError
 from evlab.fleet import Fleet, Forecast
 from evlab.grid import Grid
-from evlab.units import Floats
+from evlab.quantities import Floats
 
 Energy = Literal["total", "aggregator", "vehicle"]
 Scaling = Literal["forecast", "literal"]

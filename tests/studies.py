@@ -7,7 +7,7 @@ import numpy as np
 from evlab import changes
 from evlab.fleet import Forecast
 from evlab.grid import Grid
-from evlab.readers.network import read_network
+from evlab.readers.grids import read_network
 from evlab.study import Aggregator, Study
 
 

@@ -5,7 +5,7 @@ import pytest
 from evlab import changes
 from evlab.errors import InputError
 from evlab.grid import Grid
-from evlab.readers.network import read_network
+from evlab.readers.grids import read_network
 
 
 @pytest.fixture(scope="module")

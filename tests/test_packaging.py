@@ -33,8 +33,8 @@ def test_the_wheel_holds_one_package(site_packages):
 
 def test_the_wheel_carries_the_study_and_the_lessons(site_packages, tmp_path):
     script = (
-        "import evlab, evlab.cli, evlab.resources; print(evlab.resources.data_dir());"
-        "print(evlab.load_study('paper', vehicles=1000).names); evlab.cli.main(['lessons', 'mine'])"
+        "import evlab, evlab.commands.cli, evlab.readers.bundled; print(evlab.readers.bundled.data_dir());"
+        "print(evlab.load_study('paper', vehicles=1000).names); evlab.commands.cli.main(['lessons', 'mine'])"
     )
     environment = os.environ | {"PYTHONPATH": str(site_packages)}
     run = subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=environment, capture_output=True, text=True)

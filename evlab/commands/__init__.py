@@ -1,1 +1,1 @@
-"""A module for each command in `evlab.cli.COMMANDS`, with `add_arguments(parser)` and `run(args) -> int`."""
+"""A module for each command in `evlab.commands.cli.COMMANDS`, with `add_arguments(parser)` and `run(args) -> int`."""

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from evlab.circuit import Circuit
-from evlab.elimination import Plan
-from evlab.newton import States, Work, solve_states
+from evlab.grid import Circuit
+from evlab.powerflow.elimination import Plan
+from evlab.powerflow.newton import States, Work, solve_states
 
 
 @contextmanager

@@ -37,8 +37,8 @@ def open_study(args: argparse.Namespace) -> "Study":
     from evlab.commands._precompile import compiling_meanwhile
 
     with compiling_meanwhile():
-        from evlab.folder import check_destination
-        from evlab.readers.study import load_study
+        from evlab.readers.studies import load_study
+        from evlab.writers.result_folder import check_destination
 
         check_destination(args.out)
         return load_study(args.study, seed=args.seed, weights=args.weights)

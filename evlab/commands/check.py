@@ -23,8 +23,8 @@ def run(args: argparse.Namespace) -> int:
     with progress("reading the study") as say:
         study = open_study(args)
         from evlab.api import check
-        from evlab.folder import write_result
-        from evlab.readers.schedule import read_schedule
+        from evlab.readers.schedules import read_schedule
+        from evlab.writers.result_folder import write_result
 
         schedule_mw = read_schedule(args.schedule, study.names) if args.schedule else None
         say(f"checking {len(study.outages):,} outages in each hour")

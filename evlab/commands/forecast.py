@@ -34,8 +34,8 @@ def run(args: argparse.Namespace) -> int:
     import pandas as pd
 
     from evlab.fleet import forecast
-    from evlab.output import check_writable, write_csv, write_json, writing_folder
-    from evlab.readers.log import read_log
+    from evlab.readers.logs import read_log
+    from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
 
     options, path, folder = _options(args), args.log.expanduser(), args.out.expanduser()
     if path.resolve() in [(folder / name).resolve() for name in ("forecast.csv", "skipped.csv", "summary.json")]:

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 from evlab.errors import InputError
-from evlab.resources import notebooks_dir
+from evlab.readers.bundled import notebooks_dir
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evlab.output import writing_folder
+    from evlab.writers.atomic import writing_folder
 
     source, folder = notebooks_dir(), args.folder.expanduser()
     if folder.resolve().is_relative_to(source.resolve()):

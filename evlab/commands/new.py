@@ -8,7 +8,7 @@ from pathlib import Path
 
 from evlab.commands._shared import folder, progress
 from evlab.errors import InputError
-from evlab.resources import data_dir
+from evlab.readers.bundled import data_dir
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evlab.output import check_writable, writing_folder
+    from evlab.writers.atomic import check_writable, writing_folder
 
     study = args.folder / "study.toml"
     if args.grid is None:
@@ -68,8 +68,8 @@ def _bundled_text() -> str:
 def _own_text(grid: str | Path) -> tuple[str, list[str]]:
     """The study's text, and what to tell the user about it."""
     with progress("reading the grid") as say:
-        from evlab.readers.network import read_network
-        from evlab.starter import choose_starter
+        from evlab.readers.grids import read_network
+        from evlab.writers.starter import choose_starter
 
         net, notes = read_network(grid)
         starter = choose_starter(net, Path(grid).name, say)

@@ -4,7 +4,7 @@ import argparse
 from pathlib import Path
 
 from evlab.commands._shared import folder, progress
-from evlab.resources import data_dir
+from evlab.readers.bundled import data_dir
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -16,10 +16,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     with progress("reading the study") as say:
-        from evlab.output import check_writable
-        from evlab.readers.study import load_study
+        from evlab.readers.studies import load_study
         from evlab.reproduction import run_case_study
         from evlab.reproduction.report import tally, write_reproduction
+        from evlab.writers.atomic import check_writable
 
         check_writable(args.out)
         runs = run_case_study(load_study(args.study, seed=args.seed), args.repeats, say)

@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evlab.readers.study import load_study
+    from evlab.readers.studies import load_study
     from evlab.risk import assess
     from evlab.risk.journal import has_finished_days
     from evlab.study import Margins

@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
         study = open_study(args)
         say(f"solving, with {len(study.outages):,} outages in each hour")
         from evlab.api import solve
-        from evlab.folder import write_result
+        from evlab.writers.result_folder import write_result
 
         result = solve(
             study,

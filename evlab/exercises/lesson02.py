@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from evlab.exercises import expect, require
-from evlab.units import Floats
+from evlab.quantities import Floats
 
 
 def exercise_1(soc: object) -> None:

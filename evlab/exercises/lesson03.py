@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from evlab.exercises import expect, require
+from evlab.quantities import Floats
 from evlab.security import screen
 from evlab.study import Study
-from evlab.units import Floats
 
 
 def exercise_1(load_mw: object) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from evlab.exercises import expect
-from evlab.units import Floats
+from evlab.quantities import Floats
 
 
 def exercise_1(price: object) -> None:

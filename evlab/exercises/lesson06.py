@@ -5,8 +5,8 @@ import numpy as np
 from evlab.api import check, solve
 from evlab.exercises import expect, require
 from evlab.powerflow import power_flow
+from evlab.quantities import Floats
 from evlab.study import Study
-from evlab.units import Floats
 
 
 def exercise_1(most_mw: object) -> None:

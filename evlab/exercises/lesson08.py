@@ -6,7 +6,7 @@ import numpy as np
 
 from evlab.exercises import expect
 from evlab.fleet import Fleet, make_fleet
-from evlab.units import HOURS, Floats
+from evlab.quantities import HOURS, Floats
 from evlab.vehicles import capacity_mwh, greedy_mw
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from evlab.exercises import expect
 from evlab.fleet import uncontrolled_mw
-from evlab.readers.log import ChargingLog
+from evlab.readers.logs import ChargingLog
 
 
 def exercise_1(daily_mwh: object, *, log: ChargingLog) -> None:

@@ -7,7 +7,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from evlab.plots.style import axes_or_new, hour_axis, plain
-from evlab.units import Bools, Floats
+from evlab.quantities import Bools, Floats
 
 _MAX_ROWS = 50
 

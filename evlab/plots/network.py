@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from evlab.grid import INTACT
 from evlab.plots.style import OTHERS, axes_or_new, plain
 from evlab.powerflow import Flow
+from evlab.quantities import TOLERANCE_PERCENT, TOLERANCE_PU, Floats
 from evlab.study import Study
-from evlab.units import TOLERANCE_PERCENT, TOLERANCE_PU, Floats
 
 _MAX_NAMED_BUSES = 60
 _MOST_NOTES = 5  # voltages written on the diagram; more would cover each other

@@ -6,10 +6,10 @@ from matplotlib.figure import Figure
 
 from evlab.limits import KEPT
 from evlab.plots.style import FORECAST, NO_SECURITY, OTHERS, SECURE, hour_axis, limit_line, plain
+from evlab.quantities import HOURS, TOLERANCE_PU, Floats
 from evlab.reproduction import curves
 from evlab.reproduction.curves import clock, compared
 from evlab.reproduction.runs import Runs
-from evlab.units import HOURS, TOLERANCE_PU, Floats
 
 _COLOURS = {"forecast": FORECAST, "no security": NO_SECURITY, "secure": SECURE}
 _MAX_OUTAGES = 50

@@ -8,8 +8,8 @@ from matplotlib.colors import to_rgba
 from matplotlib.patches import Rectangle
 
 from evlab.plots.style import OTHERS, SECURE, axes_or_new, hour_axis, plain
+from evlab.quantities import HOURS, Floats
 from evlab.solvers.slave import Cut
-from evlab.units import HOURS, Floats
 
 _FAR = 1e9  # stands for the excess of a state with no solution
 _INSIDE, _HATCH, _CUT, _LOST = to_rgba(SECURE, 0.25), "#b9b9b9", OTHERS[4], OTHERS[2]

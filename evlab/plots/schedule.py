@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from evlab.plots.style import FORECAST, NO_SECURITY, SECURE, axes_or_new, hour_axis, plain
-from evlab.units import Floats
+from evlab.quantities import Floats
 
 _COLOURS = {"forecast": FORECAST, "no security": NO_SECURITY, "secure": SECURE}
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from evlab.fleet import Fleet, hours_plugged
 from evlab.plots.style import LIMIT, OTHERS, axes_or_new, hour_axis, plain
-from evlab.units import HOURS, Floats
+from evlab.quantities import HOURS, Floats
 
 _IDLE = "#dddddd"
 

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from evlab.quantities import TOLERANCE_PU
 from evlab.reproduction import curves
 from evlab.reproduction.curves import clock, compared
 from evlab.reproduction.rules import GREAT, GREAT_PU, Finding, claim, falls, rises
 from evlab.reproduction.runs import Runs
-from evlab.units import TOLERANCE_PU
 
 
 @claim(

@@ -7,9 +7,9 @@ import numpy as np
 from evlab.grid import INTACT
 from evlab.limits import KEPT
 from evlab.powerflow import power_flow
+from evlab.quantities import Bools, Floats
 from evlab.result import Result
 from evlab.study import Study
-from evlab.units import Bools, Floats
 
 
 class Pair(NamedTuple):

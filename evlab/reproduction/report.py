@@ -7,11 +7,11 @@ from pathlib import Path
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from evlab.output import write_csv, writing_folder
 from evlab.plots.paper import save_figures, save_overview
 from evlab.reproduction.claims import VERDICTS, scorecard
 from evlab.reproduction.runs import Runs
 from evlab.reproduction.table import table1
+from evlab.writers.atomic import write_csv, writing_folder
 
 
 def write_reproduction(runs: Runs, folder: str | Path, bundled: bool = False) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from evlab.errors import InputError
+from evlab.quantities import HOURS
 from evlab.risk import rows
 from evlab.risk.journal import Journal, fingerprints, locked
 from evlab.risk.options import MAX_DAYS, MAX_WORKERS, TARGET
@@ -22,7 +23,6 @@ from evlab.risk.result import Risk
 from evlab.risk.tally import Tally
 from evlab.risk.workers import open_workers
 from evlab.study import Margins, Study
-from evlab.units import HOURS
 
 _TASK = 800_000  # states x buses in one task: under a second of work
 

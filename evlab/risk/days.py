@@ -4,8 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evlab.quantities import HOURS, Floats
 from evlab.study import Margins, Study
-from evlab.units import HOURS, Floats
 
 _STREAM = 7  # keeps the days apart from the fleets, which are drawn from the same seed
 

@@ -11,10 +11,10 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from evlab.errors import InputError
-from evlab.output import check_writable, write_csv, write_json, writing_folder
+from evlab.quantities import HOURS
 from evlab.risk.journal import DAYS, RUN, Journal
 from evlab.risk.result import Risk, percent, share_text
-from evlab.units import HOURS
+from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
 
 _FILES = ("summary.json", DAYS, RUN, "states.csv", "schedules.csv", "margins.csv", "report.html")
 _MAP_ROWS = 12

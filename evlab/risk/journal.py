@@ -15,8 +15,8 @@ import pandas as pd
 from filelock import FileLock, Timeout
 
 from evlab.errors import InputError
-from evlab.output import write_json
 from evlab.risk.plan import Plan
+from evlab.writers.atomic import write_json
 
 DAYS, RUN = "risk.csv", "run.json"
 _PARTIAL_DAYS, _PARTIAL_RUN = "risk.partial.csv", "run.partial.json"

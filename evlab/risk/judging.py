@@ -6,10 +6,10 @@ import numpy as np
 
 from evlab.limits import KEPT, excess, waived, without_charging
 from evlab.powerflow import power_flow
+from evlab.quantities import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
 from evlab.risk.days import Day
 from evlab.security import batches, screen
 from evlab.study import Margins, Study
-from evlab.units import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evlab import violations
+from evlab import security
 from evlab.api import check, solve
+from evlab.quantities import Floats
 from evlab.result import Result
 from evlab.study import Margins, Study
-from evlab.units import Floats
 
 MAX_STEPS = 20
 _HALVINGS = 4  # the end of the curve is found to a sixteenth of a step
@@ -98,7 +98,7 @@ def _margin_curve(study: Study, step: Margins, say: Callable[[str], None]) -> Pl
             return _held(f"margin{len(points)}", result, margins)
         reason = "the solver did not converge"
         if result.status != "not_converged":
-            reason = f"no schedule was found: {violations.describe(result.violations.iloc[0])}"
+            reason = f"no schedule was found: {security.describe(result.violations.iloc[0])}"
         failures.append((margins, reason))
         return None
 

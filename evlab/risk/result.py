@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from evlab.grid import INTACT
+from evlab.quantities import HOURS
 from evlab.risk.plan import Plan, describe
 from evlab.risk.tally import DEPTHS, Tally
 from evlab.study import Study
-from evlab.units import HOURS
 
 
 @dataclass(frozen=True, eq=False, repr=False)

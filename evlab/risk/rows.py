@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from evlab.grid import INTACT, Grid
+from evlab.quantities import HOURS, Floats
 from evlab.risk.days import draw_day
 from evlab.risk.judging import Verdict, judge
 from evlab.study import Study
-from evlab.units import HOURS, Floats
 
 _DECIMALS = {
     "min_vm_pu": 5,

@@ -5,14 +5,13 @@ from collections.abc import Callable, Sequence
 from time import perf_counter
 from typing import Literal
 
-from evlab.history import Iteration
 from evlab.limits import SOLVED
+from evlab.quantities import Floats
 from evlab.security import Screening, screen
 from evlab.solvers.descent import Descent, descend
-from evlab.solvers.record import record
+from evlab.solvers.history import Iteration, record
 from evlab.solvers.slave import Cut, cut_rows, solve_slave
 from evlab.study import Study
-from evlab.units import Floats
 
 MAX_ITERATIONS = 50
 _SLAVES_PER_HOUR = 40  # in one iteration, worst first; on a large grid their cuts usually cure the rest

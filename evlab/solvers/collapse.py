@@ -4,8 +4,8 @@ import numpy as np
 
 from evlab.limits import without_charging
 from evlab.powerflow import power_flow
+from evlab.quantities import TOLERANCE_PU, Floats, Ints
 from evlab.study import Study
-from evlab.units import TOLERANCE_PU, Floats, Ints
 
 _BACK_OFF = 0.005  # a schedule stays this share of the way short of collapse
 _HALVINGS = 12

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evlab.limits import SOLVED
+from evlab.quantities import HOURS, Floats
 from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
@@ -21,7 +22,6 @@ from evlab.solvers.model import (
 )
 from evlab.solvers.tangents import NO_LIMIT, Rows, join
 from evlab.study import Study
-from evlab.units import HOURS, Floats
 
 MAX_STEPS = 300
 _FLAT = 1e-8  # a step that promises less than this is not worth taking

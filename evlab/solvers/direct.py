@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable
 
 from evlab.limits import SOLVED
+from evlab.quantities import Floats
 from evlab.security import Screening, screen
 from evlab.solvers.descent import MAX_STEPS, Descent, State, descend
 from evlab.study import Study
-from evlab.units import Floats
 
 _MOST_PER_HOUR = 12  # once an hour has this many states in the model, only its very worst is added
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from evlab.errors import InputError, errors_at
+from evlab.quantities import HOURS, Bools, Floats
 from evlab.study import Study, check_energy
-from evlab.units import HOURS, Bools, Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,8 +3,8 @@
 import daqp
 import numpy as np
 
+from evlab.quantities import HOURS, Floats
 from evlab.solvers.model import Model
-from evlab.units import HOURS, Floats
 
 _COST_UNIT = 1e-4  # costs are solved for in this unit, which brings the numbers near 1
 

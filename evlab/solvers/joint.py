@@ -6,9 +6,9 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
+from evlab.quantities import HOURS, Floats, Ints
 from evlab.solvers.energy import EnergyRows
 from evlab.solvers.model import Model
-from evlab.units import HOURS, Floats, Ints
 
 _COST_UNIT = 1e-2  # brings the numbers near 1
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 from scipy.optimize import nnls
 
+from evlab.quantities import Bools, Floats
 from evlab.solvers.energy import EnergyRows
 from evlab.solvers.hourly import HourlyProblems
 from evlab.solvers.model import Model
-from evlab.units import Bools, Floats
 
 _MAX_DIRECTIONS = 100
 _MAX_SEARCH_STEPS = 60

@@ -13,9 +13,9 @@ import numpy as np
 from evlab import objectives
 from evlab.grid import INTACT
 from evlab.powerflow import Flow
+from evlab.quantities import HOURS, Bools, Floats
 from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
 from evlab.study import Study
-from evlab.units import HOURS, Bools, Floats
 
 # The first price for passing a limit by one tolerance in one state: thousands of times what keeping it usually costs.
 PENALTY = 0.1

@@ -6,9 +6,9 @@ import highspy
 import numpy as np
 
 from evlab.limits import SOLVED
+from evlab.quantities import Floats
 from evlab.solvers.tangents import NO_LIMIT, Rows, join, linearise
 from evlab.study import Study
-from evlab.units import Floats
 
 _MAX_STEPS = 50
 

@@ -7,9 +7,9 @@ import numpy as np
 
 from evlab.limits import NOISE, excess, excess_per_mw, waived, without_charging
 from evlab.powerflow import Flow, power_flow
+from evlab.quantities import Bools, Floats, Ints
 from evlab.solvers.collapse import find_edge
 from evlab.study import Study
-from evlab.units import Bools, Floats, Ints
 
 _ROWS_PER_STATE = 12  # the limits nearest to breaking; others follow when a later point breaks them
 NO_LIMIT = -1  # marks a row that stands for a cut or for the edge of collapse

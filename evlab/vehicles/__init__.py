@@ -3,8 +3,8 @@
 from evlab.vehicles.capacity import capacity_mwh, greedy_mw
 from evlab.vehicles.cuts import violated_sets
 from evlab.vehicles.delivery import deliverability, fleets, hourly_delivery
-from evlab.vehicles.dispatching import dispatch, write_vehicles
 from evlab.vehicles.nearest import nearest_mw
+from evlab.vehicles.sharing import dispatch, write_vehicles
 
 __all__ = [
     "capacity_mwh",

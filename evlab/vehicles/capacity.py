@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet
-from evlab.units import HOURS, Floats
+from evlab.quantities import HOURS, Floats
 
 
 @dataclass(frozen=True, eq=False)

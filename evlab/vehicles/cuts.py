@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from evlab.fleet import Fleet
-from evlab.units import HOURS, Bools, Floats
+from evlab.quantities import HOURS, Bools, Floats
 from evlab.vehicles.capacity import capacity_mwh
 from evlab.vehicles.nearest import nearest_mw, one_day, tolerance_mwh
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet
+from evlab.quantities import HOURS, Bools, Floats
 from evlab.study import Study
-from evlab.units import HOURS, Bools, Floats
 from evlab.vehicles.nearest import nearest_mw, tolerance_mwh
 
 

@@ -13,7 +13,7 @@ from scipy.optimize import nnls
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet
-from evlab.units import HOURS, TOLERANCE_MW, Floats, Ints
+from evlab.quantities import HOURS, TOLERANCE_MW, Floats, Ints
 from evlab.vehicles.capacity import greedy_mw
 
 _MAX_STEPS = 20_000

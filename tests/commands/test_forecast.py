@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from evlab.cli import main
-from evlab.readers.schedule import read_forecast_table
+from evlab.commands.cli import main
+from evlab.readers.schedules import read_forecast_table
 
 LOG = "a,b,c\n2024-05-20 23:00,2024-05-21 07:00,14\n2024-05-21 12:00,2024-05-21 12:30,20\n2024-05-21 13:00,,3\n"
 COLUMNS = ["--arrival", "a", "--departure", "b", "--energy", "c"]

@@ -1,6 +1,6 @@
-from evlab.cli import main
 from evlab.commands import lessons
-from evlab.resources import notebooks_dir
+from evlab.commands.cli import main
+from evlab.readers.bundled import notebooks_dir
 
 
 def test_copies_the_lessons_and_keeps_an_edited_one(tmp_path, capsys):

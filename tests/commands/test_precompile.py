@@ -1,6 +1,6 @@
 from evlab.commands._precompile import compile_power_flow
-from evlab.newton import solve_states
 from evlab.powerflow import power_flow
+from evlab.powerflow.newton import solve_states
 
 
 def test_it_compiles_the_version_that_real_work_uses(reference):

@@ -5,10 +5,10 @@ import shutil
 import pandas as pd
 import pytest
 
-from evlab.cli import main
+from evlab.commands.cli import main
 from evlab.commands.reproduce import _is_bundled
+from evlab.readers.bundled import data_dir
 from evlab.reproduction import report
-from evlab.resources import data_dir
 
 
 def test_the_command_writes_a_whole_folder_and_keeps_names_as_text(tmp_path, capsys):

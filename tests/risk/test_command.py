@@ -10,7 +10,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from evlab.cli import main
+from evlab.commands.cli import main
 from evlab.risk import assess
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy.optimize import linprog
 
 from evlab.fleet import forecast, make_fleet
-from evlab.readers.study import load_study
+from evlab.readers.studies import load_study
 
 
 class PerVehicle:

@@ -1,0 +1,257 @@
+"""Newton's method for the power flow equations (8), compiled with numba. `powerflow` is its public face.
+
+One complex number holds a bus's two equations, P + jQ, and another its two unknowns: the change of angle
++ j the relative change of voltage. A 2 x 2 block of the Jacobian is a pair of complex columns.
+The reference bus has no angle to find, so the distributed slack takes that place among the unknowns.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numba
+
+from evlab.grid import Circuit
+from evlab.powerflow.elimination import Plan
+from evlab.quantities import Bools, Complexes, Floats, Ints
+
+CONVERGED_PU = 1e-8
+MAX_STEPS = 60
+
+
+class States(NamedTuple):
+    """A batch of states in per unit, a row each. Solving changes all but the first two in place."""
+
+    power: Complexes  # (states, buses) injected, before the slack and the units' reactive power
+    outage: Ints  # (states,)
+    voltage: Complexes  # (states, buses)
+    slack: Floats  # (states,) the power that the units share
+    pinned: Ints  # (states, units) +1 at the upper Q limit, -1 at the lower, 0 holding its voltage
+    solved: Bools  # (states,)
+    unit_q: Floats  # (states, units)
+    losses: Floats  # (states,)
+    current: Floats  # (states, branches) at the worse end, times that end's weight
+    d_voltage: Complexes  # (states, directions, buses) per unit of each direction of injection
+    d_slack: Floats  # (states, directions)
+
+
+class Work(NamedTuple):
+    """Scratch arrays, reused from state to state."""
+
+    blocks: Complexes  # (buses + 2 links, 2) the Jacobian, then its factors
+    share: Complexes  # (buses,) the Jacobian's column for the slack
+    flowing: Complexes  # (buses,) the power that leaves each bus at the present voltages
+    step: Complexes  # (buses,) a right-hand side, then the solution
+    free: Floats  # (buses,) 0 where a unit holds the voltage, else 1
+
+
+# These loops allocate nothing, so numba's reference counting (_nrt) would only slow compiling and running.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}  # called only from compiled code
+_inner = numba.njit(**_INNER)
+
+
+def _outer(function: Callable[..., Any]) -> Callable[..., Any]:
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to keep the compiled code
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+@_inner
+def _times(first: complex, second: complex, x: complex) -> complex:
+    """A block, given by its columns, times a vector."""
+    return complex(first.real * x.real + second.real * x.imag, first.imag * x.real + second.imag * x.imag)
+
+
+@_inner
+def _sum_flows(circuit: Circuit, outage: int, voltage: Complexes, flowing: Complexes) -> None:
+    """The sums of (8): the power that leaves each bus through its branches and its shunt."""
+    for bus in range(len(voltage)):
+        flowing[bus] = voltage[bus] * (circuit.shunt[bus] * voltage[bus]).conjugate()
+    y = circuit.admittance
+    for branch in range(len(y)):
+        if branch != outage:
+            f, t = numba.uint64(circuit.from_bus[branch]), numba.uint64(circuit.to_bus[branch])
+            flowing[f] += voltage[f] * (y[branch, 0] * voltage[f] + y[branch, 1] * voltage[t]).conjugate()
+            flowing[t] += voltage[t] * (y[branch, 2] * voltage[f] + y[branch, 3] * voltage[t]).conjugate()
+
+
+@_inner
+def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, voltage: Complexes, work: Work) -> None:
+    """With s = V_i conj(Y_ij V_j), block (i, j) has the columns -js and s. A held voltage replaces a Q row."""
+    blocks, free = work.blocks, work.free
+    for block in range(len(blocks)):
+        blocks[block, 0] = blocks[block, 1] = 0j
+    for branch in range(len(circuit.admittance)):
+        if branch != outage:
+            i, j = numba.uint64(circuit.from_bus[branch]), numba.uint64(circuit.to_bus[branch])
+            for end in range(2):
+                s = voltage[i] * (circuit.admittance[branch, 1 + end] * voltage[j]).conjugate()
+                block = plan.branch_blocks[branch, end]
+                blocks[block, 0] += complex(s.imag, -s.real * free[i])
+                blocks[block, 1] += complex(s.real, s.imag * free[i])
+                blocks[i, 0] += s
+                i, j = j, i
+    for bus in range(len(voltage)):
+        s = blocks[bus, 0]
+        own = work.flowing[bus] + work.flowing[bus] - s
+        blocks[bus, 0] = complex(-s.imag, s.real * free[bus])
+        blocks[bus, 1] = complex(own.real, own.imag if free[bus] else 1.0)
+        work.share[bus] = -circuit.share[bus]
+
+
+@_inner
+def _factorise(plan: Plan, blocks: Complexes, share: Complexes) -> None:
+    """Gaussian elimination in place. Each diagonal block is replaced by its inverse."""
+    buses, update = len(plan.order), 0
+    for position in range(buses):
+        bus = plan.order[position]
+        a, b = share[bus] if position == buses - 1 else blocks[bus, 0], blocks[bus, 1]
+        scale = 1.0 / (a.real * b.imag - a.imag * b.real)
+        a, b = complex(b.imag * scale, -a.imag * scale), complex(-b.real * scale, a.real * scale)
+        blocks[bus, 0], blocks[bus, 1], share[bus] = a, b, _times(a, b, share[bus])
+        first, last = plan.first_link[position], plan.first_link[position + 1]
+        for link in range(first, last):
+            above = numba.uint64(buses + 2 * link)
+            blocks[above, 0], blocks[above, 1] = _times(a, b, blocks[above, 0]), _times(a, b, blocks[above, 1])
+        for link in range(first, last):
+            below = numba.uint64(buses + 2 * link + 1)
+            a, b = blocks[below, 0], blocks[below, 1]
+            share[plan.later_bus[link]] -= _times(a, b, share[bus])
+            for other in range(first, last):
+                above, target = numba.uint64(buses + 2 * other), plan.updated[numba.uint64(update)]
+                blocks[target, 0] -= _times(a, b, blocks[above, 0])
+                blocks[target, 1] -= _times(a, b, blocks[above, 1])
+                update += 1
+
+
+@_inner
+def _substitute(plan: Plan, blocks: Complexes, share: Complexes, step: Complexes) -> float:
+    """Solve the factorised system for `step` in place, and return the change of the slack."""
+    buses = len(plan.order)
+    for position in range(buses):
+        bus = plan.order[position]
+        step[bus] = x = _times(blocks[bus, 0], blocks[bus, 1], step[bus])
+        for link in range(plan.first_link[position], plan.first_link[position + 1]):
+            below = numba.uint64(buses + 2 * link + 1)
+            step[plan.later_bus[link]] -= _times(blocks[below, 0], blocks[below, 1], x)
+    reference = plan.order[buses - 1]
+    slack, step[reference] = step[reference].real, complex(0.0, step[reference].imag)
+    for position in range(buses - 2, -1, -1):
+        bus = plan.order[position]
+        x = step[bus] - complex(share[bus].real * slack, share[bus].imag * slack)
+        for link in range(plan.first_link[position], plan.first_link[position + 1]):
+            above = numba.uint64(buses + 2 * link)
+            x -= _times(blocks[above, 0], blocks[above, 1], step[plan.later_bus[link]])
+        step[bus] = x
+    return slack
+
+
+@_inner
+def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float:
+    """Put what each equation lacks in `work.step`, and return the largest."""
+    step, pinned = work.step, states.pinned[state]
+    for bus in range(len(step)):
+        step[bus] = states.power[state, bus] + circuit.share[bus] * states.slack[state] - work.flowing[bus]
+    for unit in range(len(pinned)):
+        bus = circuit.unit_bus[unit]
+        states.unit_q[state, unit] = -step[bus].imag
+        work.free[bus] = 1.0 if pinned[unit] else 0.0
+        if pinned[unit]:
+            step[bus] += complex(0.0, circuit.max_q[unit] if pinned[unit] > 0 else circuit.min_q[unit])
+        else:
+            v = states.voltage[state, bus]
+            step[bus] = complex(step[bus].real, circuit.setpoint[unit] / math.sqrt(v.real**2 + v.imag**2) - 1)
+    largest = 0.0
+    for bus in range(len(step)):
+        size = abs(step[bus].real) + abs(step[bus].imag)
+        largest = largest if size <= largest else size
+    return largest
+
+
+@_inner
+def _switch(circuit: Circuit, voltage: Complexes, unit_q: Floats, pinned: Ints) -> bool:
+    """The Q limits of (7). Units are freed only in a step that pins none, which keeps them from cycling."""
+    changed = False
+    for unit in range(len(pinned)):
+        above = unit_q[unit] > circuit.max_q[unit] + CONVERGED_PU
+        if not pinned[unit] and (above or unit_q[unit] < circuit.min_q[unit] - CONVERGED_PU):
+            pinned[unit], changed = 1 if above else -1, True
+    if changed:
+        return True
+    for unit in range(len(pinned)):
+        v = voltage[circuit.unit_bus[unit]]
+        if pinned[unit] * (math.sqrt(v.real**2 + v.imag**2) - circuit.setpoint[unit]) > CONVERGED_PU:
+            pinned[unit], changed = 0, True
+    return changed
+
+
+@_inner
+def _move(voltage: Complexes, step: Complexes) -> bool:
+    """Take the step, and say whether the voltages are still plausible."""
+    for bus in range(len(voltage)):
+        angle, size = step[bus].real, 1 + step[bus].imag
+        if abs(angle) < 0.05:  # the series is quicker than a sine, and the next step mends its error
+            turn = complex(size * (1 - angle * angle / 2), size * angle * (1 - angle * angle / 6))
+        else:
+            turn = complex(size * math.cos(angle), size * math.sin(angle))
+        voltage[bus] *= turn
+        if not (size > 0 and 0.01 < voltage[bus].real ** 2 + voltage[bus].imag ** 2 < 9):
+            return False
+    return True
+
+
+@_inner
+def _measure(circuit: Circuit, weight: Floats, states: States, state: int) -> None:
+    """Branch currents for (10) and losses for (3)."""
+    y, voltage, losses = circuit.admittance, states.voltage[state], 0.0
+    for branch in range(len(y)):
+        states.current[state, branch] = 0.0
+        if branch != states.outage[state]:
+            f, t = voltage[numba.uint64(circuit.from_bus[branch])], voltage[numba.uint64(circuit.to_bus[branch])]
+            a, b = y[branch, 0] * f + y[branch, 1] * t, y[branch, 2] * f + y[branch, 3] * t
+            losses += f.real * a.real + f.imag * a.imag + t.real * b.real + t.imag * b.imag
+            at_from = (a.real**2 + a.imag**2) * weight[branch, 0] ** 2
+            at_to = (b.real**2 + b.imag**2) * weight[branch, 1] ** 2
+            states.current[state, branch] = math.sqrt(at_from if at_from > at_to else at_to)
+    states.losses[state] = losses
+
+
+@_outer
+def solve_states(
+    circuit: Circuit, plan: Plan, weight: Floats, directions: Complexes, near_pu: float, states: States, work: Work
+) -> None:
+    """Solve each state from the voltages that it holds. Q limits switch once the mismatch is under `near_pu`.
+
+    `directions` (directions, buses) are changes of injection; the Jacobian at the solution gives the response to each.
+    """
+    for state in range(len(states.outage)):
+        outage, voltage, solved = states.outage[state], states.voltage[state], False
+        last = 0.0  # the mismatch before the last step, or 0 when the factors are of no use
+        for _ in range(MAX_STEPS):
+            _sum_flows(circuit, outage, voltage, work.flowing)
+            mismatch = _mismatch(circuit, states, state, work)
+            if mismatch < near_pu and _switch(circuit, voltage, states.unit_q[state], states.pinned[state]):
+                mismatch, last = _mismatch(circuit, states, state, work), 0.0
+            elif mismatch < CONVERGED_PU:
+                solved = True
+                break
+            if mismatch > 0.02 * last:  # while the old factors gain nearly two digits a step, keep them
+                _build_jacobian(circuit, plan, outage, voltage, work)
+                _factorise(plan, work.blocks, work.share)
+            last = mismatch
+            states.slack[state] += _substitute(plan, work.blocks, work.share, work.step)
+            if not _move(voltage, work.step):
+                break
+        states.solved[state] = solved
+        _measure(circuit, weight, states, state)
+        if solved and len(directions):
+            _build_jacobian(circuit, plan, outage, voltage, work)
+            _factorise(plan, work.blocks, work.share)
+            for k in range(len(directions)):
+                for bus in range(len(voltage)):
+                    work.step[bus] = complex(directions[k, bus].real, directions[k, bus].imag * work.free[bus])
+                states.d_slack[state, k] = _substitute(plan, work.blocks, work.share, work.step)
+                for bus in range(len(voltage)):
+                    states.d_voltage[state, k, bus] = voltage[bus] * complex(work.step[bus].imag, work.step[bus].real)

@@ -1,0 +1,5 @@
+"""Grids: a pandapower network by name, or a MATPOWER, JSON or Excel file."""
+
+from evlab.readers.grids.sources import read_network
+
+__all__ = ["read_network"]

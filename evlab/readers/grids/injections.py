@@ -1,0 +1,128 @@
+"""Leave plain loads, fixed injections, and one unit to a bus, each with finite limits and a dispatch."""
+
+import numpy as np
+import pandas as pd
+
+from evlab.errors import InputError
+from evlab.readers.grids.columns import UNIT_LIMITS
+from evlab.readers.grids.draft import UNLIMITED, Draft, labels, refuse
+
+_HEADROOM = 10  # a unit with no maximum may reach this many times its own output
+
+
+def settle_loads(draft: Draft) -> None:
+    for kind in ("load", "sgen", "gen"):
+        table = draft[kind]
+        for column in table.columns.intersection(["p_mw", "q_mvar"]):
+            table[column] *= table.scaling
+        table["scaling"] = 1.0
+    negative = draft["load"][draft["load"].p_mw < 0]
+    if len(negative):
+        draft.add("sgen", name=negative.name, bus=negative.bus, p_mw=-negative.p_mw, q_mvar=-negative.q_mvar)
+        draft["load"] = draft["load"].drop(negative.index)
+        what = "Negative loads are fixed injections, which do not follow the load profile, at buses"
+        draft.note(what, draft.bus_names(negative.bus))
+
+
+def settle_units(draft: Draft) -> None:
+    for kind in ("gen", "ext_grid"):
+        table = draft[kind]
+        crossed = (table.min_p_mw > table.max_p_mw) | (table.min_q_mvar > table.max_q_mvar)
+        refuse(kind, table[crossed], "a minimum is above its maximum. Swap or correct them.")
+    external = _take_external_grids(draft)
+    if draft["gen"].empty:
+        raise InputError("nothing holds the voltage. Put an external grid or a generator in service.")
+    _take_companions(draft)
+    _fill_limits(draft, external)
+    _fix_consumers(draft)
+    _merge(draft)
+    _choose_reference(draft)
+
+
+def _take_external_grids(draft: Draft) -> pd.Index:
+    """An external grid has no dispatch of its own. It gets the load that the others leave, within its limits."""
+    source, shunt = draft.tables.pop("ext_grid"), draft["shunt"]
+    demand_mw = draft["load"].p_mw.sum() + (shunt.p_mw * shunt.step).sum()
+    left_mw = demand_mw - draft["sgen"].p_mw.sum() - draft["gen"].p_mw.sum()
+    p_mw = pd.Series(left_mw / max(len(source), 1), source.index).clip(source.min_p_mw, source.max_p_mw)
+    names = draft.bus_names(source.bus)
+    draft.note(
+        "An external grid became a unit, dispatched to the load that the others leave",
+        (f"{mw:.4g} MW at bus {name}" for mw, name in zip(p_mw, names, strict=True)),
+    )
+    return draft.add("gen", **source, p_mw=p_mw, slack=True)
+
+
+def _take_companions(draft: Draft) -> None:
+    """pandapower's test cases keep a bus's second and later units as controllable static generators."""
+    sgen, setpoint = draft["sgen"], draft["gen"].groupby("bus").vm_pu.last()
+    units = sgen[sgen.controllable & sgen.bus.isin(setpoint.index) & sgen[UNIT_LIMITS].notna().all(axis=1)]
+    if len(units):
+        draft.add("gen", **units[["name", "bus", "p_mw", *UNIT_LIMITS]], vm_pu=setpoint[units.bus])
+        draft["sgen"] = sgen.drop(units.index)
+        draft.note("Controllable static generators on a unit's bus count as units", labels("sgen", units))
+
+
+def _fill_limits(draft: Draft, external: pd.Index) -> None:
+    gen = draft["gen"]
+    gen[["max_p_mw"]] = gen[["max_p_mw"]].replace(np.inf, np.nan)
+    supplies = gen.index.isin(external) | gen.slack
+    # Maximum power also sets a unit's share, so the default keeps the proportions of the case's own dispatch.
+    most_mw = _HEADROOM * gen.p_mw.abs()
+    most_mw[supplies] = np.maximum(most_mw[supplies], draft["load"].p_mw.sum() + draft["sgen"].p_mw.abs().sum())
+    most_mw = np.fmax(most_mw, gen.min_p_mw)
+    if gen.bus.nunique() == 1:
+        most_mw[:] = UNLIMITED
+    no_max, no_min = gen.max_p_mw.isna(), gen.min_p_mw.isna()
+    no_q = gen.min_q_mvar.isna() | gen.max_q_mvar.isna()
+    defaults = {
+        "max_p_mw": most_mw,
+        "min_p_mw": np.fmin(np.minimum(gen.p_mw, 0), gen.max_p_mw).where(~supplies, -UNLIMITED),
+        "min_q_mvar": -UNLIMITED,
+        "max_q_mvar": UNLIMITED,
+    }
+    for column, default in defaults.items():
+        gen[column] = gen[column].fillna(default).clip(-UNLIMITED, UNLIMITED)
+    names = np.array(draft.bus_names(gen.bus), object)
+    draft.note(
+        "Units with no maximum power were given one, which also sets their share of the load",
+        (f"{mw:,.4g} MW at bus {name}" if mw < UNLIMITED else f"no limit at bus {name}"
+         for mw, name in zip(gen.max_p_mw[no_max], names[no_max], strict=True)),
+    )  # fmt: skip
+    draft.note("Units with no minimum power may fall to 0, and a reference may export, at buses", names[no_min])
+    draft.note("Units with no reactive limit are unlimited, at buses", names[no_q])
+
+
+def _fix_consumers(draft: Draft) -> None:
+    """A unit that can only consume (a pump, or MATPOWER's dispatchable load) can take no share of the load."""
+    gen = draft["gen"]
+    consumes = (gen.max_p_mw <= 0) & (gen.p_mw < 0)
+    if consumes.any():
+        draft.add("sgen", name=gen.name[consumes], bus=gen.bus[consumes], p_mw=gen.p_mw[consumes], q_mvar=0.0)
+        gen.loc[consumes, ["p_mw", "min_p_mw", "max_p_mw"]] = 0.0
+        draft.note("Units that only consume keep their power all day, at buses", draft.bus_names(gen.bus[consumes]))
+
+
+def _merge(draft: Draft) -> None:
+    gen = draft["gen"]
+    if gen.bus.is_unique:
+        return
+    by_bus, first = gen.groupby("bus"), gen.drop_duplicates("bus")
+    merged = by_bus[["p_mw", *UNIT_LIMITS]].sum().assign(vm_pu=by_bus.vm_pu.last(), slack=by_bus.slack.any())
+    merged["sn_mva"] = by_bus.sn_mva.sum().where(by_bus.sn_mva.count() == by_bus.size())
+    draft["gen"] = first.assign(**merged.loc[first.bus].set_axis(first.index))
+    draft.note("Several units were merged into one, at buses", draft.bus_names(merged.index[by_bus.size() > 1]))
+    differ = merged.index[by_bus.vm_pu.max() - by_bus.vm_pu.min() > 1e-9]
+    draft.note("Merged units had different set-points, and the last one holds, at buses", draft.bus_names(differ))
+
+
+def _choose_reference(draft: Draft) -> None:
+    gen = draft["gen"]
+    if not (gen.max_p_mw > 0).any():
+        raise InputError("no unit has a maximum power above 0, so none can supply the load. Give them their maximum.")
+    chosen = (gen[gen.slack] if gen.slack.any() else gen).max_p_mw.idxmax()
+    if gen.slack.sum() != 1:
+        why = "Of several references, the others are ordinary units" if gen.slack.any() else "No unit was the reference"
+        draft.notes.append(f"{why}; the angle is measured from bus {draft.bus_names([gen.bus[chosen]])[0]}.")
+    gen["slack"] = gen.index == chosen
+    gen["slack_weight"] = gen.max_p_mw.clip(lower=0)

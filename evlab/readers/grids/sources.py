@@ -1,0 +1,92 @@
+"""Read a grid: a pandapower network by name, or a MATPOWER, JSON or Excel file."""
+
+import difflib
+import inspect
+import random
+from collections.abc import Callable
+from pathlib import Path
+
+import pandapower.networks
+from pandapower import pandapowerNet
+
+from evlab.errors import InputError, errors_at
+from evlab.readers.grids.canonical import canonical_net, empty_net
+from evlab.readers.grids.draft import Draft
+from evlab.readers.grids.files import read_excel, read_json
+from evlab.readers.grids.intake import take_tables
+from evlab.readers.grids.matpower import read_matpower
+from evlab.readers.tables import read_text
+
+_MAX_FILE_BYTES = 50_000_000
+_SUFFIXES = (".m", ".json", ".xlsx")
+_FORMATS = "Use a MATPOWER .m file, or a .json or .xlsx file saved by pandapower."
+
+
+def read_network(source: str | Path) -> tuple[pandapowerNet, list[str]]:
+    """The grid in the form that `Grid.from_net` takes, and notes on what was assumed or changed.
+
+    `source` is the name of a network in `pandapower.networks`, or the path of a .m, .json or .xlsx file.
+    The net is one connected piece made of bus, line, trafo, gen, load, sgen and shunt rows, all in service,
+    with a row for each circuit, at most one unit on a bus, unique bus names and every limit filled in.
+    """
+    path = Path(source)
+    by_name = not path.suffix and str(source) == path.name
+    if not by_name:
+        _check_file(path)
+    builder = _builder(path.name) if by_name else None
+    text = read_text(path) if path.suffix.lower() in (".m", ".json") else ""
+    with errors_at(str(source)):
+        draft = _build(builder) if builder else _read(path, text)
+        return canonical_net(draft, path.stem), draft.notes
+
+
+def _builder(name: str) -> Callable[..., pandapowerNet]:
+    builders = {
+        key: function
+        for key, function in vars(pandapower.networks).items()
+        if inspect.isfunction(function)
+        and function.__module__.startswith("pandapower.networks.")
+        and not key.startswith("_")
+        and all(
+            parameter.default is not parameter.empty or parameter.kind is parameter.VAR_KEYWORD
+            for parameter in inspect.signature(function).parameters.values()
+        )
+    }
+    if name in builders:
+        return builders[name]
+    lowered = {key.lower(): key for key in builders}
+    nearest = difflib.get_close_matches(name.lower(), lowered, n=1, cutoff=0.5)
+    hint = f'Did you mean "{lowered[nearest[0]]}"?' if nearest else 'Try "case39".'
+    raise InputError(f'"{name}" is not a pandapower network. {hint} A file must end in .m, .json or .xlsx.')
+
+
+def _build(builder: Callable[..., pandapowerNet]) -> Draft:
+    if builder.__module__.endswith(".power_system_test_cases"):  # pandapower's own files: skip its slow upgrade
+        return take_tables(builder(convert=False, empty_dict_like_object=empty_net()))
+    state = random.getstate()
+    random.seed(0)  # some of the Kerber networks draw their cable types at random
+    try:
+        return take_tables(builder())
+    finally:
+        random.setstate(state)
+
+
+def _check_file(path: Path) -> None:
+    if path.suffix.lower() in (".p", ".pkl", ".pickle"):
+        raise InputError(f"{path}: a pickle can run code, so it is never opened. {_FORMATS}")
+    if path.suffix.lower() not in _SUFFIXES:
+        raise InputError(f"{path}: this kind of file is not read as a grid. {_FORMATS}")
+    try:
+        size = path.stat().st_size if path.is_file() else None
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    if size is None:
+        raise InputError(f"{path}: there is no such file. Check the path.")
+    if size > _MAX_FILE_BYTES:
+        raise InputError(f"{path}: larger than the limit of {_MAX_FILE_BYTES // 10**6} MB. Use a reduced grid.")
+
+
+def _read(path: Path, text: str) -> Draft:
+    if path.suffix.lower() == ".m":
+        return read_matpower(text)
+    return take_tables(read_json(text) if path.suffix.lower() == ".json" else read_excel(path))

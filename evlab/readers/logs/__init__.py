@@ -1,0 +1,6 @@
+"""Charging logs: a row per session."""
+
+from evlab.readers.logs.sessions import ChargingLog, read_log
+from evlab.readers.options import LogOptions
+
+__all__ = ["ChargingLog", "LogOptions", "read_log"]

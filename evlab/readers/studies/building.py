@@ -1,0 +1,204 @@
+"""Turn a study file, and the files that it names, into a `Study`."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+from pandapower import pandapowerNet
+
+from evlab import changes, fleet
+from evlab.errors import InputError, errors_at
+from evlab.grid import Grid
+from evlab.quantities import HOURS, Floats
+from evlab.readers.bundled import data_dir
+from evlab.readers.grids import read_network
+from evlab.readers.logs import read_log
+from evlab.readers.options import LogOptions, ProfileOptions
+from evlab.readers.profiles import read_profile
+from evlab.readers.schedules import read_forecast_table
+from evlab.readers.studies.keys import AllowanceKeys, ShapeKeys, StudyKeys
+from evlab.readers.studies.parsing import check_keys, read_toml
+from evlab.sampling import sample_fleet
+from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm, check_energy
+
+
+def load_study(
+    path_or_name: str | Path,
+    *,
+    seed: int | None = None,
+    vehicles: int | None = None,
+    weights: Sequence[float] | None = None,
+) -> Study:
+    """Read a study: a TOML file, a folder that holds `study.toml`, or `"paper"` for the bundled one.
+
+    `seed` and `weights` replace the study's own, and `vehicles` the size of every sampled or logged fleet.
+    """
+    path = _locate(path_or_name)
+    tables, notes = read_toml(path)
+    with errors_at(str(path)):
+        keys = check_keys(tables)
+    if seed is not None:
+        tables["seed"] = np.asarray(seed).tolist()
+    if weights is not None:
+        tables.setdefault("objective", {})["weights"] = np.asarray(weights).tolist()
+    if vehicles is not None:
+        fleets = [each for each in tables["aggregator"] if "table" not in each]
+        if not fleets:
+            raise InputError(f"{path}: every aggregator is a table, so there is no fleet to resize. Omit `vehicles`.")
+        for each in fleets:
+            each["vehicles"] = np.asarray(vehicles).tolist()
+    with errors_at("in the settings given in place of the study's own"):
+        keys = check_keys(tables)
+    with errors_at(str(path)):
+        case = keys.grid.case
+        with errors_at("[grid] case"):
+            net, assumed = read_network(case if case.isidentifier() else _file(path.parent, case))
+        return build_study(keys, path, net, notes + _still_true(assumed, keys))
+
+
+def _locate(path_or_name: str | Path) -> Path:
+    path = Path(path_or_name).expanduser()
+    bundled = {each.parent.name: each for each in data_dir().glob("*/study.toml")}
+    try:
+        if str(path_or_name) in bundled and not path.is_file() and isinstance(path_or_name, str):
+            return bundled[path_or_name]
+        path = path / "study.toml" if path.is_dir() else path
+        if path.is_file():
+            return path
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    raise InputError(f'{path}: there is no such study. Give a .toml file, or "paper" for the bundled study.')
+
+
+def _file(folder: Path, name: str) -> Path:
+    """Paths are relative to the study, and may be written with either kind of slash."""
+    return folder / Path(name.replace("\\", "/"))
+
+
+def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequence[str] = ()) -> Study:
+    """The study that the keys of the file at `path` describe, on a case that has been read already."""
+    folder, notes = path.parent, list(earlier_notes)
+    net = _changed(case, keys)
+    grid = Grid.from_net(net)
+    _check_margins(keys, grid)
+    with errors_at("[security] outages"):
+        outages = None if keys.security.outages is None else _outages(keys.security.outages, net, grid)
+    with errors_at("[load]"):
+        load_factor = keys.load.scale * _shape(keys.load, folder, notes)
+        if not load_factor.all():
+            raise InputError(f"the load is zero in hour {load_factor.argmin()}. Give a share above 0 for every hour.")
+    wind = []
+    for farm in keys.wind:
+        with errors_at(f"wind farm at bus {farm.bus}"):
+            gen = int(net.gen.index[net.gen.bus == changes.find_bus(net, farm.bus)][0])
+            wind.append(
+                WindFarm(gen, farm.capacity_mw, farm.capacity_mw * _shape(farm, folder, notes, farm.capacity_mw))
+            )
+    aggregators = tuple(_aggregators(keys, net, folder, notes))
+    check_energy(aggregators, keys.objective.energy)
+    security, (voltage, losses, deviation) = keys.security, keys.objective.weights
+    waive = security.waiver_allowance is not None if security.waive is None else security.waive
+    return Study(
+        name=keys.name or (path.resolve().parent.name if path.stem == "study" else path.stem),
+        net=net,
+        grid=grid,
+        load_factor=load_factor,
+        wind=tuple(wind),
+        aggregators=aggregators,
+        weights=(voltage, losses, deviation),
+        scaling=keys.objective.scaling,
+        energy=keys.objective.energy,
+        dispatch=keys.grid.dispatch,
+        listed_outages=outages,
+        waiver=Allowance(**dict(security.waiver_allowance or AllowanceKeys())) if waive else None,
+        margins=Margins(**dict(security.margins)),
+        uncertainty=Uncertainty(**dict(keys.uncertainty)),
+        seed=keys.seed,
+        notes=tuple(dict.fromkeys(notes)),
+    )
+
+
+def _still_true(notes: list[str], keys: StudyKeys) -> list[str]:
+    """Leave out what the grid reader assumed about limits that the study then sets."""
+    overruled = ["gives no emergency limit", "After an outage it is"] if keys.grid.emergency_rating else []
+    overruled += ["Absent voltage limits"] if keys.grid.voltage_limits else []
+    return [note for note in notes if not any(words in note for words in overruled)]
+
+
+def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
+    grid = keys.grid
+    if grid.voltage_limits:
+        net = changes.with_voltage_limits(net, *grid.voltage_limits)
+    if grid.symmetric_q_limits:
+        net = changes.with_symmetric_q_limits(net)
+    if grid.ratings_mva:
+        with errors_at("[grid] ratings_mva"):
+            net = changes.with_ratings(net, grid.ratings_mva)
+    if grid.emergency_rating:
+        net = changes.with_emergency_rating(net, grid.emergency_rating)
+    for farm in keys.wind:
+        with errors_at("[[wind]]"):
+            net = changes.with_wind_farm(net, farm.bus, farm.capacity_mw, farm.reactive_range)
+    if grid.voltage_setpoint:
+        net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)
+    if grid.dispatch == "case" and net.gen.p_mw.sum() <= 0:
+        raise InputError('[grid] dispatch is "case", but the case dispatches no unit. Use "proportional".')
+    for each in keys.aggregator:
+        with errors_at(f'aggregator "{each.name}"'):
+            changes.find_bus(net, each.bus)
+    return changes.with_aggregators(net, {each.name: each.bus for each in keys.aggregator})
+
+
+def _check_margins(keys: StudyKeys, grid: Grid) -> None:
+    margins, band = keys.security.margins, grid.max_vm_pu - grid.min_vm_pu
+    if margins.vm_pu and 2 * margins.vm_pu >= band.min():
+        bus = grid.bus_names[band.argmin()]
+        raise InputError(
+            f"[security] margins vm_pu leaves bus {bus} no voltage range. Keep it below {band.min() / 2:g}."
+        )
+    if (margins.loading_percent >= grid.normal_percent).any():
+        lowest = grid.normal_percent.min()
+        raise InputError(f"[security] margins loading_percent leaves a branch no rating. Keep it below {lowest:g}.")
+
+
+def _outages(names: list[str], net: pandapowerNet, grid: Grid) -> tuple[int, ...]:
+    rows = list(zip(grid.branch_element, grid.branch_index.tolist(), strict=True))
+    positions = [rows.index(row) for row in changes.find_branches(net, names)]
+    for name, position in zip(names, positions, strict=True):
+        if grid.splits[position]:
+            raise InputError(f'losing "{name}" splits the grid, which cannot be studied. Take it off the list.')
+    return tuple(sorted(positions))
+
+
+def _shape(keys: ShapeKeys, folder: Path, notes: list[str], capacity_mw: float | None = None) -> Floats:
+    if not keys.profile:
+        return np.array(keys.values) if keys.values else np.ones(HOURS)
+    options = ProfileOptions(**keys.options(ProfileOptions))
+    shares, assumed = read_profile(_file(folder, keys.profile), options, capacity_mw)
+    notes += assumed
+    return shares
+
+
+def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[str]) -> Iterator[Aggregator]:
+    streams = np.random.default_rng(keys.seed).spawn(len(keys.aggregator))  # one fleet's size never moves another
+    model = keys.fleet.model()
+    logs = {}  # a log that several aggregators share is read once
+    for each, rng in zip(keys.aggregator, streams, strict=True):
+        with errors_at(f'aggregator "{each.name}"'):
+            cars = None
+            if each.table:
+                forecast = read_forecast_table(_file(folder, each.table), each.name)
+            else:
+                if each.log:
+                    source = _file(folder, each.log), LogOptions(**each.options(LogOptions))
+                    if source not in logs:
+                        logs[source] = read_log(*source)
+                    notes += logs[source].notes
+                    cars = logs[source].fleet(each.vehicles)
+                else:
+                    cars = sample_fleet(each.vehicles or 0, model, rng)
+                flexibility = keys.fleet.flexibility if each.flexibility is None else each.flexibility
+                forecast = fleet.forecast(cars, flexibility)
+            if not forecast.forecast_mw.any():
+                raise InputError("its forecast has no energy in any hour. Give it some charging, or remove it.")
+        yield Aggregator(each.name, int(net.load.index[net.load.name == each.name][0]), each.q_over_p, forecast, cars)

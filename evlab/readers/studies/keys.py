@@ -1,0 +1,192 @@
+"""The keys of a study file, format 1, and the values that each may take."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from evlab.readers.options import LogOptions, ProfileOptions
+from evlab.readers.studies.values import Bus, Day, FileKeys, Keys, Name, Number, Positive, Share, Size, Text, list_of
+from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
+from evlab.study import Allowance, Dispatch, Energy, Scaling, Uncertainty
+
+MAX_AGGREGATORS = 500
+MAX_SAMPLED = 50_000_000  # vehicles in the whole study
+
+
+class GridKeys(Keys):
+    case: Text
+    voltage_limits: Annotated[list[Annotated[Size, Field(le=2)]], list_of(2, "[lowest, highest] in pu")] | None = None
+    voltage_setpoint: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
+    symmetric_q_limits: bool = False
+    emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
+    ratings_mva: dict[str, Positive] = Field(default={})
+    dispatch: Dispatch = "proportional"
+
+    @field_validator("voltage_limits")
+    @classmethod
+    def _ordered(cls, limits: list[float]) -> list[float]:
+        if limits[0] >= limits[1]:
+            raise ValueError(f"has its minimum, {limits[0]:g}, at or above its maximum. Give [lowest, highest].")
+        return limits
+
+
+class ShapeKeys(FileKeys, ProfileOptions):
+    profile: Text | None = None  # a file
+    values: Day | None = None  # or 24 shares, written in the study
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inline(cls, keys: Any) -> Any:
+        """`profile = [...]` is another spelling of `values = [...]`."""
+        if isinstance(keys, dict) and isinstance(keys.get("profile"), list) and "values" not in keys:
+            return {("values" if key == "profile" else key): value for key, value in keys.items()}
+        return keys
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.profile and self.values:
+            raise ValueError('has both "profile" and "values". Keep one.')
+        for key in () if self.profile else self.options(ProfileOptions):
+            raise ValueError(f'has "{key}", which applies to a file. Add profile = "FILE", or remove it.')
+        return self
+
+
+class LoadKeys(ShapeKeys):
+    scale: Annotated[Positive, Field(le=100)] = 1.0
+
+
+class WindKeys(ShapeKeys):
+    bus: Bus
+    capacity_mw: Positive
+    reactive_range: Annotated[Size, Field(le=10)] = 0.33
+
+    @model_validator(mode="after")
+    def _has_output(self) -> Self:
+        if not self.profile and not self.values:
+            raise ValueError('has no output. Add profile = "FILE", or values = [24 shares of its capacity].')
+        if self.values and max(self.values) > 1:
+            raise ValueError(f"has a value of {max(self.values):g}. Give shares of its capacity, from 0 to 1.")
+        return self
+
+
+class AggregatorKeys(FileKeys, LogOptions):
+    name: Name
+    bus: Bus
+    q_over_p: Annotated[Number, Field(ge=-10, le=10)] = 0.0
+    vehicles: Annotated[int, Field(strict=True, ge=1, le=MAX_VEHICLES)] | None = None
+    table: Text | None = None
+    log: Text | None = None
+    flexibility: Size | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if not (self.vehicles or self.table or self.log):
+            raise ValueError('has no forecast. Add vehicles = NUMBER, table = "FILE" or log = "FILE".')
+        for key in ("vehicles", "log", "flexibility") if self.table else ():
+            if key in self.model_fields_set:
+                raise ValueError(f'has both "table" and "{key}". A table fixes the forecast and its bounds: keep one.')
+        for key in () if self.log else self.options(LogOptions):
+            raise ValueError(f'has "{key}", which applies to a log. Add log = "FILE", or remove it.')
+        return self
+
+
+class ClassKeys(Keys):
+    name: Text
+    share: Number
+    stay_h: Number
+    max_kw: Number
+    arrival_mean_h: Number | None = None
+    arrival_sd_h: Number = 0.0
+
+
+class FleetKeys(Keys):
+    """The ranges of these numbers are `FleetModel`'s to check."""
+
+    flexibility: Size = 0.5
+    battery_kwh: Number = FleetModel.battery_kwh
+    efficiency: Number = FleetModel.efficiency
+    soc_mean: Number = FleetModel.soc_mean
+    soc_sd: Number = FleetModel.soc_sd
+    soc_min: Number = FleetModel.soc_min
+    soc_max: Number = FleetModel.soc_max
+    charge_below: Number = FleetModel.charge_below
+    charge_to: Number = FleetModel.charge_to
+    classes: Annotated[list[ClassKeys], Field(max_length=100)] = Field(default=[], alias="class")
+
+    def model(self) -> FleetModel:
+        classes = tuple(VehicleClass(**dict(each)) for each in self.classes) or FleetModel.classes
+        return FleetModel(classes, **self.model_dump(exclude={"flexibility", "classes"}))
+
+
+def _some_weight(weights: list[float]) -> list[float]:
+    if not any(weights):
+        raise ValueError("are all zero, which leaves nothing to minimise. Make at least one positive.")
+    return weights
+
+
+class ObjectiveKeys(Keys):
+    weights: Annotated[
+        list[Size], list_of(3, "three numbers: voltage, losses, deviation"), AfterValidator(_some_weight)
+    ] = Field(default=[0.5, 0.25, 0.25])
+    scaling: Scaling = "forecast"
+    energy: Energy = "total"
+
+
+class MarginKeys(Keys):
+    vm_pu: Annotated[Size, Field(le=0.5)] = 0.0
+    loading_percent: Annotated[Size, Field(le=100)] = 0.0
+
+
+class AllowanceKeys(Keys):
+    vm_pu: Annotated[Size, Field(le=0.5)] = Allowance.vm_pu
+    loading_percent: Size = Allowance.loading_percent
+    p_mw: Size = Allowance.p_mw
+
+
+class SecurityKeys(Keys):
+    outages: list[str] | None = None  # None for "all"
+    waive: bool | None = None  # left out, it follows from whether an allowance is given
+    waiver_allowance: AllowanceKeys | None = None
+    margins: MarginKeys = Field(default_factory=MarginKeys)
+
+    @field_validator("outages", mode="before")
+    @classmethod
+    def _all(cls, outages: Any) -> Any:
+        if outages != "all" and not isinstance(outages, list):
+            raise ValueError('must be "all" or a list of branches, such as ["2-3", "15-16"].')
+        return None if outages == "all" else outages
+
+
+class UncertaintyKeys(Keys):
+    load: Share = Uncertainty.load
+    wind: Share = Uncertainty.wind
+    charging: Share = Uncertainty.charging
+    correlation: Share = Uncertainty.correlation
+
+
+class StudyKeys(Keys):
+    format: Literal[1] = 1
+    name: Annotated[Text, Field(max_length=200)] | None = None
+    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
+    grid: GridKeys
+    load: LoadKeys = Field(default_factory=LoadKeys)
+    wind: Annotated[list[WindKeys], Field(max_length=MAX_AGGREGATORS)] = Field(default=[])
+    aggregator: Annotated[list[AggregatorKeys], Field(min_length=1, max_length=MAX_AGGREGATORS)]
+    fleet: FleetKeys = Field(default_factory=FleetKeys)
+    objective: ObjectiveKeys = Field(default_factory=ObjectiveKeys)
+    security: SecurityKeys = Field(default_factory=SecurityKeys)
+    uncertainty: UncertaintyKeys = Field(default_factory=UncertaintyKeys)
+
+    @model_validator(mode="after")
+    def _no_repeats(self) -> Self:
+        names = [each.name.casefold() for each in self.aggregator]
+        for at, each in enumerate(self.aggregator):
+            if names[at] in names[:at]:
+                raise ValueError(f'has two aggregators named "{each.name}". Give each its own name.')
+        buses = [farm.bus for farm in self.wind]
+        for bus in (bus for at, bus in enumerate(buses) if bus in buses[:at]):
+            raise ValueError(f"has two wind farms at bus {bus}. Join them into one.")
+        sampled = sum(each.vehicles or 0 for each in self.aggregator if not each.log)
+        if sampled > MAX_SAMPLED:
+            raise ValueError(f"samples {sampled:,} vehicles, and the limit is {MAX_SAMPLED:,}. Use a table or a log.")
+        return self

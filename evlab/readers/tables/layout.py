@@ -1,0 +1,121 @@
+"""Where the table is among the cells: titles, the header, a row of units, the body and the footer."""
+
+import re
+from dataclasses import dataclass
+from statistics import median
+
+from evlab.readers.tables.cells import Cells, is_value, is_word
+
+_HEAD_ROWS = 150
+_FOOT_ROWS = 30
+_UNIT = re.compile(
+    r"[\[(].*[\])]|(in )?([kmg]?(wh?|va|var)|h|hrs?|hours|min|minutes|s|sec|seconds|%|p\.?u\.?|share|kg|km|utc|gmt"
+    r"|local|ces?t|[-#$€£]|eur|usd|units?|text|string|number|[dmyhs]{1,4}([-./: ]+[dmyhs]{1,4})+)",
+    re.IGNORECASE,
+)
+_TOTAL = re.compile(
+    r"(grand |sub|daily )?(tota+l\w{0,2}|sum|summ[ae]|somme|gesamt\w*|i alt|average|avg|mean|min(imum)?|max(imum)?|peak"
+    r"|합계|총계|合计|总计|合計|итого)\b.{0,20}",
+    re.IGNORECASE,
+)
+_DATED = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d")
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Positions count the rows that are not blank."""
+
+    names: list[str]
+    units: list[str]
+    header: int | None
+    start: int
+    stop: int
+
+
+def find_layout(cells: Cells) -> Layout:
+    """Tell the parts apart by the columns that hold numbers and dates: only a header has words in them."""
+    count = len(cells.lines)
+    if cells.names is not None:
+        return Layout(cells.names, [""] * cells.width, None, 0, count)
+    head = [cells.row(index) for index in range(min(count, _HEAD_ROWS))]
+    most = max(sum(map(is_value, row)) for row in head)
+    body = [row for row in head if sum(map(is_value, row)) > most / 2] or head
+    valued = [index for index in range(cells.width) if sum(is_value(row[index]) for row in body) >= len(body) / 2]
+    usual_fill = median(_fill(row) for row in body)
+
+    def is_data(row: list[str]) -> bool:
+        values = sum(is_value(row[index]) for index in valued)
+        clean = not any(is_word(row[index]) for index in valued)
+        return clean and values > len(valued) / 2 and _fill(row) > usual_fill / 2 and not _counts_hours(row)
+
+    def is_units(index: int) -> bool:
+        filled = [cell for cell in head[index] if cell]
+        under_names = index > 0 and _fill(head[index - 1]) >= len(filled)
+        units = sum(bool(_UNIT.fullmatch(cell)) for cell in filled)
+        if under_names and units:  # a name may stand again where its column has no unit
+            pairs = zip(head[index], head[index - 1], strict=True)
+            units += sum(bool(cell) and cell == name and not _UNIT.fullmatch(cell) for cell, name in pairs)
+        return under_names and units > len(filled) / 2 and not any(map(is_value, filled))
+
+    def likeness(index: int) -> tuple[float, int]:
+        row = head[index]
+        score = len(set(row) - {""}) + sum(is_word(row[column]) for column in valued) + _counts_hours(row)
+        return score - (sum(map(is_value, row)) > 0) / 2, index
+
+    first = next((index for index, row in enumerate(head) if is_data(row)), len(head))
+    above = [index for index in range(first) if not is_units(index)]
+    if comments := [index for index in above if re.match("#.", head[index][0])]:  # their commas may pass for columns
+        below = [index for index in above if index > comments[-1] and not any(map(is_value, head[index]))]
+        above = [index for index in below if _fill(head[index]) >= usual_fill] or above
+    header = max(above, key=likeness, default=None)
+    names, units, start = [""] * cells.width, [""] * cells.width, 0
+    if header is not None:
+        names, start = [name.lstrip("# ") or name for name in head[header]], header + 1
+        if header and _fill(head[header - 1]) > 1:
+            names = _with_groups(names, head[header - 1])
+        while start < first and not any(map(is_value, head[start])):
+            if any(_UNIT.fullmatch(cell) for cell in head[start]):
+                pairs = zip(head[start], head[header], strict=True)
+                units = [cell.strip("[]() ") if cell != name else "" for cell, name in pairs]
+            elif _fill(head[start]) == 1 and not re.fullmatch(r"[-=_]{3,}", "".join(head[start])):
+                break
+            start += 1
+
+    dated = [index for index in valued if sum(bool(_DATED.search(row[index])) for row in body) >= len(body) / 2]
+    stop = count
+    while stop > max(start, count - _FOOT_ROWS) and _is_footer(cells.row(stop - 1), valued, dated, usual_fill):
+        stop -= 1
+    return Layout(names, units, header, start, stop)
+
+
+def _fill(row: list[str]) -> int:
+    return len(row) - row.count("")
+
+
+def _counts_hours(row: list[str]) -> bool:
+    """Whether a row holds 1, 2, ... 23, as the header of a table with a column per hour does."""
+    numbers = [int(match[1]) for cell in row if (match := re.fullmatch(r"(\d\d?)(:00){0,2}", cell))]
+    return any(numbers[start : start + 23] == list(range(1, 24)) for start in range(3))
+
+
+def _with_groups(names: list[str], above: list[str]) -> list[str]:
+    """Tell repeated names apart by the row above, as in "Start" and "End" over "Date, Time, Date, Time"."""
+    group, result = "", []
+    for name, cell in zip(names, above, strict=True):
+        group = cell or group
+        result.append(f"{group} {name}".strip() if name and names.count(name) > 1 else name)
+    return result
+
+
+def _is_footer(row: list[str], valued: list[int], dated: list[int], usual_fill: float) -> bool:
+    """A total or a remark. A session at a station named Total has its dates, and so is neither."""
+    if any(_DATED.search(row[index]) for index in dated) and _fill(row) > usual_fill / 2:
+        return False
+    labels = [index for index, cell in enumerate(row) if is_word(cell)]
+    if any(_TOTAL.fullmatch(row[index]) for index in labels):
+        return bool(dated) or any(index in valued for index in labels) or _fill(row) < usual_fill
+    if not any(is_value(row[index]) for index in valued):
+        return bool(labels) and bool(valued) and (usual_fill > 1 or " " in "".join(row) or "`" in "".join(row))
+    return (
+        bool(labels) and not row[labels[0]][0].isdigit() and not any(row[: labels[0]]) and _fill(row) <= 2 < usual_fill
+    )

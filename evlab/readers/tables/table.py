@@ -1,0 +1,221 @@
+"""One tolerant reader for every table: CSV, workbooks and JSON, as people really save them."""
+
+import difflib
+import gc
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import numpy as np
+import pyarrow.compute as pc
+
+from evlab.errors import InputError
+from evlab.quantities import Bools, Ints
+from evlab.readers.options import TableOptions
+from evlab.readers.tables.cells import Cells, Suits, Texts, listing, quote, tidy, tidy_all, words
+from evlab.readers.tables.delimited import csv_cells
+from evlab.readers.tables.excel import is_workbook, workbook_cells
+from evlab.readers.tables.layout import find_layout
+from evlab.readers.tables.records import is_json, json_cells
+from evlab.readers.tables.text import MAX_FILE_MB, decode, read_bytes
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of text. Columns and rows are given by position; messages use the file's own names and lines."""
+
+    names: list[str]
+    units: list[str]  # from a row of units; "" where there is none
+    rows: Ints  # positions in `cells`
+    overfull: Bools  # (rows,): the row has more fields than the header, so its cells may have shifted
+    cells: Cells
+    options: TableOptions
+    remarks: str = ""  # the titles and the footer
+    notes: list[str] = field(default_factory=list)
+    _read: dict[int, Texts] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def labels(self) -> list[str]:
+        """Each column's name with its unit, as lower-case words."""
+        return [words(f"{name} {unit}") for name, unit in zip(self.names, self.units, strict=True)]
+
+    def text(self, column: int) -> Texts:
+        """A column's cells."""
+        if column not in self._read:
+            self._read[column] = tidy_all(self.cells.column(column, self.rows))
+        return self._read[column]
+
+    def take(self, rows: Ints) -> "Table":
+        """The table with only these rows."""
+        return replace(self, rows=self.rows[rows], overfull=self.overfull[rows], _read={})
+
+    def sample(self) -> "Table":
+        """A few hundred rows from all parts of the table."""
+        return self.take(np.unique(np.linspace(0, len(self) - 1, 400).astype(np.int64)))
+
+    def place(self, row: int) -> str:
+        """Such as "line 12"."""
+        return f"{self.cells.row_word} {self.cells.lines[self.rows[row]]}"
+
+    def show(self, row: int, column: int) -> str:
+        """Such as `"abc" in column "Energy"`."""
+        return f"{quote(self.text(column)[int(row)].as_py())} in column {quote(self.names[column])}"
+
+    def error(self, message: str, row: int | np.integer | None = None) -> InputError:
+        """An error that names the file, and the line if one is at fault."""
+        if not message.isascii() and any("code page" in note for note in self.notes):
+            message += f" If these names look garbled, {self.options.remedy('encoding', 'cp1250')}."
+        return InputError(f"{self.cells.source}{'' if row is None else ', ' + self.place(int(row))}: {message}")
+
+    def matches(self, name: str) -> list[int]:
+        """The columns with this name. Letter case, punctuation and a unit in brackets count only to break a tie."""
+        wanted = words(name).replace(" ", "")
+        for found in (
+            [own == tidy(name) for own in self.names],
+            [_as_number(own) == _as_number(name) for own in self.names],
+            [words(own).replace(" ", "") == wanted for own in self.names],
+            [label.replace(" ", "") == wanted for label in self.labels],
+            [words(re.sub(r"[\[(].*?[\])]", "", own)).replace(" ", "") == wanted for own in self.names],
+        ):
+            if any(found):
+                return np.flatnonzero(found).tolist()
+        return []
+
+    def find(self, name: str, key: str) -> int:
+        """The one column that the setting `key` names."""
+        found = self.matches(name)
+        if len(found) > 1:
+            raise self.error(f"{len(found)} columns are named {quote(name)}. Rename all but one.")
+        if not found:
+            near = [own for own in self.names if words(name) in words(own)]
+            near = near or difflib.get_close_matches(name, self.names, 1) or ["NAME"]
+            raise self.error(
+                f"no column is named {quote(name)}. {self.describe()} To choose, {self.options.remedy(key, near[0])}."
+            )
+        return found[0]
+
+    def describe(self) -> str:
+        """A sentence that lists the columns, for a message about one that is missing."""
+        return f"The columns are {listing(self.names, 40)}."
+
+    def refuse_overfull(self) -> None:
+        """Stop at the first row that has more fields than the header."""
+        if self.overfull.any():
+            raise self.error(
+                "this row has more fields than the header has names. Put quotes around any text or decimal number "
+                "that holds the separator, or name every column.",
+                self.overfull.argmax(),
+            )
+
+
+def read_text(path: str | Path, limit_mb: float = MAX_FILE_MB) -> str:
+    """The text of a file in any usual encoding, with Unix line ends."""
+    return decode(read_bytes(path, limit_mb), path)[0]
+
+
+def read_table(path: str | Path, options: TableOptions | None = None, suits: Suits = bool) -> Table:
+    """The table in a file, whose content shows its format. Of several, the one whose column names `suits` accepts."""
+    options = options or TableOptions()
+    notes: list[str] = []
+    with _no_garbage_collection():
+        found = {
+            name: _table(cells, options) for name, cells in _candidates(path, options, suits, notes) if cells.width
+        }
+    tables = {name: table for name, table in found.items() if table is not None}
+    if not tables:
+        raise InputError(f"{path}: the file has no rows of data. Export it again.")
+    suitable = [name for name, table in tables.items() if suits(table.names)]
+    if len(suitable) > 1:
+        raise InputError(
+            f"{path}: there are tables in {listing(suitable)}. To choose, {options.remedy('sheet', suitable[0])}."
+        )
+    name = suitable[0] if suitable else max(tables, key=lambda name: len(tables[name]))
+    if len(tables) > 1:
+        notes.append(f"Of {len(tables)} tables in the file, read {quote(name)}.")
+    tables[name].notes[:0] = notes
+    return tables[name]
+
+
+def _candidates(path: str | Path, options: TableOptions, suits: Suits, notes: list[str]) -> list[tuple[str, Cells]]:
+    data = read_bytes(path)
+    if is_workbook(data):
+        return list(workbook_cells(data, str(path), options.sheet))
+    if data.startswith((b"\x1f\x8b", b"PAR1", b"%PDF", b"\x80\x04", b"\x80\x05", b"BZh9", b"\xfd7zXZ")):
+        raise InputError(f"{path}: this is not CSV, Excel or JSON. Unpack it, or export it as one of those.")
+    text, guess = decode(data, path, options.encoding)
+    del data
+    if guess:
+        notes.append(f"The file is not clean UTF-8; its code page was taken to be {guess}.")
+    if re.match(r"\s*```", text):  # pasted with its code fence
+        text = re.sub(r"(?m)^```\w*$", "", text)
+    if re.match(r"\s*<(!doctype|html|\?xml|table)", text, re.IGNORECASE):
+        raise InputError(f"{path}: this is a web page or XML, not a table. Save it as CSV, Excel or JSON.")
+    comments = re.match(r"(\s*(#|//).*\n)+", text[:10_000])
+    if comments and is_json(text[comments.end() :]):
+        text = "\n" * comments[0].count("\n") + text[comments.end() :]
+    if not is_json(text):
+        return [("", csv_cells(text, str(path)))]
+    found = list(json_cells(text, str(path), suits if options.sheet is None else lambda names: False))
+    chosen = [(name, cells) for name, cells in found if options.sheet in (None, name)]
+    if found and not chosen:
+        keys = listing([name for name, _ in found])
+        raise InputError(f"{path}: there are no rows under {quote(options.sheet or '')}. Use one of {keys}.")
+    return chosen
+
+
+def _table(cells: Cells, options: TableOptions) -> Table | None:
+    if not len(cells.lines):
+        return None
+    layout = find_layout(cells)
+    rows = np.arange(layout.start, layout.stop)
+    notes = []
+    if layout.header is not None and len(rows):
+        header = cells.row(layout.header)
+        named = next(index for index, name in enumerate(header) if name)
+        again = pc.equal(tidy_all(cells.column(named, rows)), header[named]).to_numpy(zero_copy_only=False)
+        repeats = [row for row in rows[again][:10_000].tolist() if cells.row(row) == header]  # files joined end to end
+        rows = np.setdiff1d(rows, repeats, assume_unique=True)
+    if not len(rows):
+        return None
+    if layout.stop < len(cells.lines):
+        notes.append(f"Took {cells.row_word} {cells.lines[layout.stop]} and what follows for totals or remarks.")
+    overfull, width = np.zeros(len(rows), dtype=bool), cells.width
+    if cells.fields is not None and layout.header is not None:
+        fields, filled = cells.fields
+        width = int(fields[layout.header])
+        overfull = (filled[rows] > width) | (fields[rows] > max(width, np.median(fields[rows])))
+    names = [name or f"column {number}" for number, name in enumerate(layout.names[:width], 1)]
+    around = [*range(layout.header or 0), *range(layout.stop, len(cells.lines))]
+    remarks = "\n".join(" ".join(filter(None, cells.row(row))) for row in around)
+    units = [unit or _unit_in_remarks(name, remarks) for name, unit in zip(names, layout.units, strict=False)]
+    return Table(names, units, rows, overfull, cells, options, remarks, notes)
+
+
+def _unit_in_remarks(name: str, remarks: str) -> str:
+    """As in the title "Units: time in UTC, electricity in kW"."""
+    if " in " not in remarks:
+        return ""
+    found = re.search(rf"(?i)(?<!\w){re.escape(name)} in ([kmg]?wh?|utc(?! ?[+-]))\b", remarks[:10_000])
+    return found[1] if found else ""
+
+
+def _as_number(name: str) -> float:
+    """A spreadsheet may rewrite the name 1 as 1.0."""
+    return float(name) if re.fullmatch(r"\d+(\.\d+)?([eE]\+\d\d)?", name) else float("nan")
+
+
+@contextmanager
+def _no_garbage_collection() -> Iterator[None]:
+    """Millions of new rows hold no cycles, and searching them for some would double the time to read them."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()

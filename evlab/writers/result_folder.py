@@ -1,0 +1,179 @@
+"""The result folder, format 1: everything needed to audit a result with pandapower alone."""
+
+import platform
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandapower as pp
+import pandas as pd
+
+from evlab.changes import with_margins
+from evlab.dispatch import unit_setpoints_mw
+from evlab.errors import InputError
+from evlab.powerflow import power_flow
+from evlab.quantities import HOURS, TOLERANCE_MW
+from evlab.readers.results import FORMAT, SavedResult, holds_result, read_result
+from evlab.result import Result
+from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
+from evlab.writers.result_page import by_limit, render_report
+
+__all__ = ["check_destination", "read_result", "write_result"]
+
+_FILES = (
+    "summary.json",
+    "schedule.csv",
+    "security.csv",
+    "violations.csv",
+    "binding.csv",
+    "prices.csv",
+    "network.json",
+    "setpoints.csv",
+    "vehicles.parquet",
+    "report.html",
+)
+_PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "daqp")
+
+
+def check_destination(folder: str | Path) -> None:
+    """Refuse a folder that cannot be written, or where a result would replace files that are not a result's."""
+    folder = Path(folder)
+    check_writable(folder)
+    taken = [name for name in _FILES if (folder / name).exists()]
+    if taken and not holds_result(folder):
+        raise InputError(
+            f"{folder}: holds {taken[0]} but no earlier result, so that file would be lost. "
+            "Move it, or choose another folder."
+        )
+
+
+def write_result(result: Result, folder: str | Path) -> SavedResult:
+    """Write a result, all or nothing. An earlier result there is replaced, and other files are left alone."""
+    check_destination(folder)
+    summary = _summary(result)
+    saved = SavedResult(summary, result.schedule, result.security, result.violations, result.binding)
+    with writing_folder(folder, stale=_FILES) as new:
+        if result.energy == "vehicle":
+            summary["notes"] += _write_vehicles(result, new / "vehicles.parquet")
+        for name in ("schedule", "security", "violations", "binding"):
+            write_csv(getattr(saved, name), new / f"{name}.csv")
+        if len(prices := result.price_steps):
+            write_csv(prices, new / "prices.csv")
+        write_csv(_setpoints(result), new / "setpoints.csv")
+        (new / "network.json").write_text(pp.to_json(_network(result)), encoding="utf-8")
+        (new / "report.html").write_text(render_report(saved), encoding="utf-8")
+        write_json(summary, new / "summary.json")
+    return saved
+
+
+def _summary(result: Result) -> dict[str, Any]:
+    study, violations = result.study, result.violations
+    return {
+        "format": FORMAT,
+        "study": study.name,
+        "status": result.status,
+        "message": result.message,
+        "method": result.method,
+        "objectives": asdict(result.objectives),
+        "weights": list(study.weights),
+        "scales": list(result.scales),
+        "scaling": study.scaling,
+        "energy": result.energy,
+        "dispatch": study.dispatch,
+        "outages": "all" if study.listed_outages is None else "listed",
+        "margins": asdict(study.margins),
+        "waiver_allowance": asdict(study.waiver) if study.waiver else None,
+        "violations": {cause: int((violations.cause == cause).sum()) for cause in ("charging", "grid")},
+        "waived": by_limit(violations[violations.waived], per_outage=False).to_dict("records"),
+        "not_studied": result.not_studied.to_dict("records"),
+        "fleets": [
+            {
+                "aggregator": each.name,
+                "charging_vehicles": each.fleet.count.sum(),
+                "stays_cut": each.fleet.stays_cut,
+                "needs_cut": each.fleet.needs_cut,
+                "unmet_kwh": each.fleet.unmet_kwh,
+            }
+            for each in study.aggregators
+            if each.fleet is not None
+        ],
+        "history": result.iterations.to_dict("records"),
+        "notes": [*study.notes, *_schedule_notes(result)],
+        "seed": study.seed,
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
+    }
+
+
+def _schedule_notes(result: Result) -> list[str]:
+    """A schedule made elsewhere may be secure only because it charges too little."""
+    study, schedule_mw, notes = result.study, result.schedule_mw, []
+    outside = (schedule_mw < study.min_mw - TOLERANCE_MW) | (schedule_mw > study.max_mw + TOLERANCE_MW)
+    if outside.any():
+        hour, column = np.argwhere(outside)[0]
+        notes.append(
+            f"The schedule is outside its bounds in {outside.sum()} of {outside.size} values, "
+            f'first for "{study.names[column]}" in hour {hour}.'
+        )
+    given, needed = schedule_mw.sum(), study.forecast_mw.sum()
+    if not np.isclose(given, needed, rtol=1e-4, atol=TOLERANCE_MW):
+        notes.append(f"The schedule delivers {given:,.2f} MWh, and the forecast needs {needed:,.2f} MWh.")
+    return notes
+
+
+def _network(result: Result) -> pp.pandapowerNet:
+    """The net with the limits that were kept, and with a reference that pandapower can be trusted with.
+
+    pandapower lets the reference pass its Q limits. Under a distributed slack the reference only fixes the angle,
+    so if it reaches a limit, the unit with the most reactive power to spare all day takes its place.
+    """
+    study = result.study
+    net = with_margins(study.net, study.margins.vm_pu, study.margins.loading_percent)
+    flow, gen = power_flow(study, result.schedule_mw), net.gen
+    q_mvar, pinned = flow.q_mvar[flow.solved], (flow.at_q_limit[flow.solved] != 0).sum(axis=0)
+    if pinned[gen.slack.to_numpy(bool)].any():
+        spare = np.minimum(gen.max_q_mvar.to_numpy() - q_mvar, q_mvar - gen.min_q_mvar.to_numpy()).min(axis=0)
+        gen["slack"] = np.arange(len(gen)) == np.lexsort([-spare, pinned, gen.slack_weight <= 0])[0]
+    return net
+
+
+def _setpoints(result: Result) -> pd.DataFrame:
+    """Every load's P and Q and every unit's P, hour by hour. The distributed slack adds charging and losses."""
+    study, load = result.study, result.study.net.load
+    p_mw, q_mvar = np.outer(study.load_factor, load.p_mw), np.outer(study.load_factor, load.q_mvar)
+    columns = load.index.get_indexer([each.load for each in study.aggregators])
+    p_mw[:, columns] = result.schedule_mw
+    q_mvar[:, columns] = result.schedule_mw * [each.q_over_p for each in study.aggregators]
+    parts = [
+        pd.DataFrame(
+            {
+                "hour": np.repeat(np.arange(HOURS), len(index)),
+                "element": element,
+                "index": np.tile(index, HOURS),
+                "variable": variable,
+                "value": values.ravel(),
+            }
+        )
+        for element, index, variable, values in (
+            ("load", load.index, "p_mw", p_mw),
+            ("load", load.index, "q_mvar", q_mvar),
+            ("gen", study.grid.unit_index, "p_mw", unit_setpoints_mw(study)),
+        )
+    ]
+    return pd.concat(parts).sort_values("hour", kind="stable")
+
+
+def _write_vehicles(result: Result, path: Path) -> list[str]:
+    """Write the dispatch. A solve that failed may leave a schedule that the vehicles cannot follow: say so."""
+    from evlab.vehicles import fleets, nearest_mw, write_vehicles
+
+    try:
+        write_vehicles(result.study, result.schedule_mw, path)
+    except InputError:
+        if result.status not in ("infeasible", "not_converged"):
+            raise
+        pairs = zip(fleets(result.study), result.schedule_mw.T, strict=True)
+        write_vehicles(result.study, np.column_stack([nearest_mw(*pair) for pair in pairs]), path)
+        return ["The vehicles cannot follow this schedule; vehicles.parquet holds the nearest one that they can."]
+    return []

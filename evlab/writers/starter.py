@@ -1,0 +1,171 @@
+"""Choose a first study for a grid: a load that it can carry, and fleets that it can host."""
+
+import json
+import tomllib
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from pandapower import pandapowerNet
+
+from evlab.api import solve
+from evlab.errors import InputError
+from evlab.grid import INTACT, Grid
+from evlab.limits import KEPT, SOLVED, excess, excess_per_mw, waived
+from evlab.powerflow import power_flow
+from evlab.quantities import HOURS, Bools, Floats
+from evlab.readers.studies import build_study
+from evlab.readers.studies.parsing import check_keys
+from evlab.security import batches, screen
+from evlab.study import Dispatch, Study
+
+# fmt: off
+_WEEKDAY = (0.67, 0.63, 0.6, 0.59, 0.59, 0.6, 0.74, 0.86, 0.95, 0.96, 0.96, 0.95,
+            0.95, 0.95, 0.93, 0.94, 0.99, 1.0, 1.0, 0.96, 0.91, 0.83, 0.73, 0.63)
+# fmt: on
+_SHAPES = {
+    "the IEEE Reliability Test System's winter weekday": _WEEKDAY,
+    "a shallow day: this grid does not take a light night well": tuple(round(1 - (1 - x) / 4, 2) for x in _WEEKDAY),
+    "a flat day: this grid does not take a light night well": (1.0,) * HOURS,
+}
+_SCALES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
+_DISPATCHES: tuple[Dispatch, ...] = ("case", "proportional")
+_AGGREGATORS, _CANDIDATES = 3, 12
+_BUSY_HOURS = (12, 18, 20)  # the peaks of the load and of the default fleet
+_CHARGING_SHARE = 0.1  # the most that peak charging adds to peak load
+_MW_PER_VEHICLE = 0.0011  # at the default fleet's peak
+_UNSOLVED = 1e4  # the cost of an hour with no power flow, beside about 1 for the first tenth of the load given up
+_ITERATIONS = 15  # a first study should solve easily
+_FEWEST, _MOST = 20, 1_000_000  # vehicles in a fleet
+
+
+@dataclass(frozen=True)
+class Starter:
+    """The choices behind a first study."""
+
+    case: str
+    branch: str  # one for the comments to name
+    buses: tuple[str, ...]
+    prefix: str = "EV"  # of the aggregators' names
+    vehicles: int = _FEWEST  # in each aggregator
+    dispatch: Dispatch = "proportional"
+    scale: float = 1.0
+    shape_name: str = next(iter(_SHAPES))
+    flexibility: float = 0.5
+    waive: bool = True
+    hosted: bool = False  # whether a solve of this very study found a schedule
+
+    def text(self) -> str:
+        """The commented study file."""
+        pages = Environment(
+            loader=FileSystemLoader(Path(__file__).parent / "templates"),
+            undefined=StrictUndefined,
+            trim_blocks=True,
+            keep_trailing_newline=True,
+        )
+        pages.filters["toml"] = _toml
+        return pages.get_template("study.toml.j2").render(asdict(self), shape=_SHAPES[self.shape_name])
+
+
+def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = lambda step: None) -> Starter:
+    """Make the choices for a net from `read_network`, which the study will name as `case`."""
+
+    def build(starter: Starter) -> Study:
+        return build_study(check_keys(tomllib.loads(starter.text())), Path("study.toml"), net)
+
+    grid = Grid.from_net(net)
+    load_mw = grid.case_load_mva.real
+    if load_mw.sum() <= 0:
+        raise InputError(f"{case}: has no load. Add its loads, since losses are judged as a share of them.")
+    largest = np.argsort(-load_mw, kind="stable")[: min(_CANDIDATES, (load_mw > 0).sum())]
+    starter = Starter(case, grid.branch_names[grid.splits.argmin()], tuple(grid.bus_names[bus] for bus in largest))
+    while net.load.name.astype(str).str.fullmatch(starter.prefix + r"\d+").any():
+        starter = replace(starter, prefix=starter.prefix + "_")
+    say("choosing the load and the dispatch")
+    starter = _with_load(starter, build(starter))
+
+    say("choosing the aggregators' buses")
+    study = build(starter)
+    room_mw = _room_mw(study)
+    best = np.argsort(-room_mw, kind="stable")[:_AGGREGATORS]
+    fleet_mw = _CHARGING_SHARE * starter.scale * load_mw.sum() / len(best)
+    vehicles = min(min(fleet_mw, room_mw[best].min()) / _MW_PER_VEHICLE, _MOST)
+    starter = replace(starter, buses=tuple(starter.buses[at] for at in sorted(best)))
+    starter = replace(starter, waive=not screen(study, np.zeros_like(study.forecast_mw)).secure.all())
+
+    while True:
+        starter = replace(starter, vehicles=max(int(float(f"{vehicles:.2g}")), _FEWEST))
+        say(f"trying {starter.vehicles:,} vehicles at each bus")
+        flexibility = _flexibility(build(replace(starter, flexibility=1.0)))
+        if flexibility is not None:
+            trial = replace(starter, flexibility=flexibility, hosted=True)
+            if solve(build(trial), max_iterations=_ITERATIONS).status.startswith("secure"):
+                return trial
+        if starter.vehicles > _FEWEST:
+            vehicles /= 2
+        elif len(starter.buses) > 1:
+            starter = replace(starter, buses=(study.grid.bus_names[largest[best[0]]],))
+        else:
+            return replace(starter, flexibility=1.0)
+
+
+def _with_load(starter: Starter, study: Study) -> Starter:
+    """The day that strays least from the case while the intact grid solves, has spare power and breaks few limits."""
+    grid = study.grid
+    options: list[tuple[float, Starter]] = []
+    share = grid.circuit.share[grid.circuit.unit_bus]
+    for (rank, name), scale, dispatch in product(enumerate(_SHAPES), _SCALES, _DISPATCHES):
+        strays = 50 * rank + 10 * (1 / scale - 1) + 0.5 * (dispatch != "case")
+        if (dispatch == "case" and grid.case_p_mw.sum() <= 0) or any(strays >= cost for cost, _ in options):
+            continue
+        day = replace(study, load_factor=scale * np.array(_SHAPES[name]), dispatch=dispatch)
+        flow = power_flow(day, np.zeros(len(study.names)))
+        flat_out = (share > 0) & (flow.p_mw + share * _CHARGING_SHARE * flow.load_mw[:, None] > grid.max_p_mw)
+        broken = (excess(day, flow) > KEPT).sum() / HOURS
+        cost = strays + _UNSOLVED * (~flow.solved).sum() + 100 * flat_out.any(axis=1).sum() + 4 * np.sqrt(broken)
+        options.append((cost, replace(starter, shape_name=name, scale=scale, dispatch=dispatch)))
+    cost, starter = min(options, key=lambda option: option[0])
+    if cost >= _UNSOLVED:
+        raise InputError(
+            f"{starter.case}: its intact power flow has no solution at any load from 10% to 100%, with either "
+            "dispatch. Check its impedances, voltage set-points and reactive limits."
+        )
+    return starter
+
+
+def _room_mw(study: Study) -> Floats:
+    """How much each aggregator alone could draw in a busy hour, by the sensitivities, of shape (aggregators,)."""
+    outages, count = np.array([INTACT, *study.outages]), len(study.names)
+    room_mw = np.full((len(_BUSY_HOURS), count), np.inf)
+    for (row, hour), batch in product(enumerate(_BUSY_HOURS), list(batches(study, len(outages), count))):
+        flow = power_flow(study, np.zeros(count), hour, outages[batch], sensitivities=True)
+        past, slope = excess(study, flow)[flow.solved], excess_per_mw(study, flow)[flow.solved]
+        left = np.maximum(waived(study, past) - past, 0) + SOLVED
+        reach_mw = left[..., None] / np.maximum(slope, 1e-12)
+        room_mw[row] = np.minimum(room_mw[row], reach_mw.min(axis=(0, 1), initial=np.inf))
+    return np.median(room_mw, axis=0)
+
+
+def _flexibility(study: Study) -> float | None:
+    """A flexibility under which some schedule is secure, or None. The study's own is 1, so an hour may go without."""
+
+    def passes(schedule_mw: Floats) -> Bools:
+        return screen(study, schedule_mw).unwaived.max(axis=1) <= SOLVED
+
+    at_forecast = passes(study.forecast_mw)
+    if at_forecast.all():
+        return 0.5
+    forecast_mw, most_mw = study.forecast_mw.sum(axis=1), study.max_mw.sum(axis=1)
+    if (most_mw * at_forecast).sum() < forecast_mw.sum():
+        return None
+    hosted_mw = np.where(passes(study.max_mw), most_mw, forecast_mw) * at_forecast
+    return 1.0 if hosted_mw.sum() >= forecast_mw.sum() else None
+
+
+def _toml(value: str | bool) -> str:
+    """A value as TOML. A bus that is named by a number is written as one."""
+    numeral = isinstance(value, str) and value.isdecimal() and str(int(value)) == value
+    return str(value) if numeral else json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
