@@ -1,0 +1,1 @@
+"""Generators as decisions: their costs, outputs, set-points and commitment."""
