@@ -64,9 +64,9 @@ def with_ratings(net: pandapowerNet, ratings_mva: Mapping[str, float]) -> pandap
 def with_wind_farm(
     net: pandapowerNet, bus: int | str, capacity_mw: float, reactive_range: float = 0.33
 ) -> pandapowerNet:
-    """Put a wind farm at a bus, in place of the unit there, if there is one.
+    """Put a wind farm at a bus, in place of any units there.
 
-    It holds that unit's voltage (or 1 pu) with up to +/- `reactive_range` of its capacity, and takes no
+    It holds their voltage (or 1 pu) with up to +/- `reactive_range` of its capacity, and takes no
     share of the slack. Its output is 0 until an hour's value is written in.
     """
     net = copy.deepcopy(net)
@@ -78,11 +78,14 @@ def with_wind_farm(
     if net.gen.slack[here].any():
         net.gen["slack"] = net.gen.index == others.idxmax()
     row = net.gen.index[here][0] if here.any() else pp.create_gen(net, at, p_mw=0.0, vm_pu=1.0)
+    net.gen = net.gen.drop(here.index[here][1:])
     q_mvar = reactive_range * capacity_mw
     net.gen["name"] = net.gen.name.astype(object).where(net.gen.index != row, f"wind {bus}")
     values = {"p_mw": 0, "slack_weight": 0, "min_p_mw": 0, "max_p_mw": capacity_mw}
     for column, value in (values | {"min_q_mvar": -q_mvar, "max_q_mvar": q_mvar}).items():
         net.gen[column] = net.gen[column].astype(float).where(net.gen.index != row, value)
+    if "cost_curve" in net.gen:
+        net.gen.loc[row, ["cost_curve", "start_usd"]] = [None, 0.0]
     return net
 
 

@@ -37,6 +37,7 @@ class Case:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     applied: list[int] = field(default_factory=list)  # the lines of statements that changed a table
     idle_dc_lines: list[int] = field(default_factory=list)  # the lines of those that are in service and carry nothing
+    gencost: list[list[float]] | str = field(default_factory=list)  # its rows, or why they could not be read
 
 
 def read_case(text: str) -> Case:
@@ -98,6 +99,9 @@ def _apply(statement: str, line: int, case: Case, values: dict[str, Any]) -> Non
     elif target == "mpc.baseMVA":
         case.base_mva = _scalar(source.strip("[]"), case, values)
     elif member := re.match(r"mpc\.(\w+)", target):
+        if member[1] == "gencost":
+            first = line + statement.partition("[")[0].count("\v")
+            case.gencost = _cost_rows(source, first) if literal and member[0] == target else f"line {line} is code"
         if _NOT_ELECTRICAL.fullmatch(member[1]):
             return
         if member[0] != target:
@@ -122,6 +126,13 @@ def _limited_rows(name: str, body: str, line: int) -> Iterator[tuple[int, str]]:
     for count, row in enumerate(rows(body, line), 1):
         check_size(name, count)
         yield row
+
+
+def _cost_rows(source: str, first: int) -> list[list[float]] | str:
+    try:
+        return [_numbers(row, line) for line, row in _limited_rows("gencost", source[1:-1], first)]
+    except InputError as error:
+        return str(error).partition(". ")[0]
 
 
 def _take_table(name: str, found: list[tuple[int, str]], case: Case) -> None:

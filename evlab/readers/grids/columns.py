@@ -53,12 +53,12 @@ COLUMNS: dict[str, dict[str, Any]] = {
         df=1.0,
         parallel=1,
     ),
-    "gen": _table("bus p_mw vm_pu", f"sn_mva {_LIMITS}", "type", scaling=1.0, slack=False),
+    "gen": _table("bus p_mw vm_pu", f"sn_mva {_LIMITS}", "type cost_curve", scaling=1.0, slack=False, start_usd=0.0),
     "load": _table("bus p_mw q_mvar", text="type", scaling=1.0),
-    "sgen": _table("bus p_mw q_mvar", _LIMITS, "type", scaling=1.0, controllable=False),
+    "sgen": _table("bus p_mw q_mvar", _LIMITS, "type cost_curve", scaling=1.0, controllable=False),
     "shunt": _table("bus p_mw q_mvar", "vn_kv id_characteristic_table", step=1.0, step_dependency_table=False),
     # The rest are converted into the tables above.
-    "ext_grid": _table("bus vm_pu", _LIMITS),
+    "ext_grid": _table("bus vm_pu", _LIMITS, "cost_curve"),
     "switch": _table("bus element", "in_ka", "et", closed=True, z_ohm=0.0),
     "impedance": _table(
         "from_bus to_bus rft_pu xft_pu rtf_pu xtf_pu sn_mva", gf_pu=0.0, bf_pu=0.0, gt_pu=0.0, bt_pu=0.0

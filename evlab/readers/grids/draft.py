@@ -24,6 +24,7 @@ class Draft:
 
     base_mva: float
     f_hz: float
+    separate_units: bool = False  # whether each unit keeps its own row and its cost
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     next_index: dict[str, int] = field(default_factory=dict)  # so that a new row never takes a removed row's index

@@ -1,4 +1,4 @@
-"""Leave plain loads, fixed injections, and one unit to a bus, each with finite limits and a dispatch."""
+"""Leave plain loads, fixed injections, and units, each with finite limits and a dispatch."""
 
 import numpy as np
 import pandas as pd
@@ -35,8 +35,11 @@ def settle_units(draft: Draft) -> None:
     _take_companions(draft)
     _fill_limits(draft, external)
     _fix_consumers(draft)
-    _merge(draft)
+    _share_setpoints(draft)
+    if not draft.separate_units:
+        _merge(draft)
     _choose_reference(draft)
+    _share_slack(draft)
 
 
 def _take_external_grids(draft: Draft) -> pd.Index:
@@ -58,7 +61,7 @@ def _take_companions(draft: Draft) -> None:
     sgen, setpoint = draft["sgen"], draft["gen"].groupby("bus").vm_pu.last()
     units = sgen[sgen.controllable & sgen.bus.isin(setpoint.index) & sgen[UNIT_LIMITS].notna().all(axis=1)]
     if len(units):
-        draft.add("gen", **units[["name", "bus", "p_mw", *UNIT_LIMITS]], vm_pu=setpoint[units.bus])
+        draft.add("gen", **units[["name", "bus", "p_mw", "cost_curve", *UNIT_LIMITS]], vm_pu=setpoint[units.bus])
         draft["sgen"] = sgen.drop(units.index)
         draft.note("Controllable static generators on a unit's bus count as units", labels("sgen", units))
 
@@ -99,21 +102,28 @@ def _fix_consumers(draft: Draft) -> None:
     consumes = (gen.max_p_mw <= 0) & (gen.p_mw < 0)
     if consumes.any():
         draft.add("sgen", name=gen.name[consumes], bus=gen.bus[consumes], p_mw=gen.p_mw[consumes], q_mvar=0.0)
-        gen.loc[consumes, ["p_mw", "min_p_mw", "max_p_mw"]] = 0.0
+        gen.loc[consumes, ["p_mw", "min_p_mw", "max_p_mw", "start_usd"]] = 0.0
+        gen.loc[consumes & gen.cost_curve.notna(), "cost_curve"] = '{"polynomial": []}'
         draft.note("Units that only consume keep their power all day, at buses", draft.bus_names(gen.bus[consumes]))
 
 
-def _merge(draft: Draft) -> None:
+def _share_setpoints(draft: Draft) -> None:
     gen = draft["gen"]
+    last = gen.groupby("bus").vm_pu.transform("last")
+    differ = np.unique(gen.bus[(gen.vm_pu - last).abs() > 1e-9])
+    draft.note("Units on one bus had different set-points, and the last one holds, at buses", draft.bus_names(differ))
+    gen["vm_pu"] = last
+
+
+def _merge(draft: Draft) -> None:
+    gen = draft["gen"] = draft["gen"].drop(columns=["cost_curve", "start_usd"])
     if gen.bus.is_unique:
         return
     by_bus, first = gen.groupby("bus"), gen.drop_duplicates("bus")
-    merged = by_bus[["p_mw", *UNIT_LIMITS]].sum().assign(vm_pu=by_bus.vm_pu.last(), slack=by_bus.slack.any())
+    merged = by_bus[["p_mw", *UNIT_LIMITS]].sum().assign(slack=by_bus.slack.any())
     merged["sn_mva"] = by_bus.sn_mva.sum().where(by_bus.sn_mva.count() == by_bus.size())
     draft["gen"] = first.assign(**merged.loc[first.bus].set_axis(first.index))
     draft.note("Several units were merged into one, at buses", draft.bus_names(merged.index[by_bus.size() > 1]))
-    differ = merged.index[by_bus.vm_pu.max() - by_bus.vm_pu.min() > 1e-9]
-    draft.note("Merged units had different set-points, and the last one holds, at buses", draft.bus_names(differ))
 
 
 def _choose_reference(draft: Draft) -> None:
@@ -121,8 +131,15 @@ def _choose_reference(draft: Draft) -> None:
     if not (gen.max_p_mw > 0).any():
         raise InputError("no unit has a maximum power above 0, so none can supply the load. Give them their maximum.")
     chosen = (gen[gen.slack] if gen.slack.any() else gen).max_p_mw.idxmax()
-    if gen.slack.sum() != 1:
+    if gen.bus[gen.slack].nunique() != 1:
         why = "Of several references, the others are ordinary units" if gen.slack.any() else "No unit was the reference"
         draft.notes.append(f"{why}; the angle is measured from bus {draft.bus_names([gen.bus[chosen]])[0]}.")
     gen["slack"] = gen.index == chosen
-    gen["slack_weight"] = gen.max_p_mw.clip(lower=0)
+
+
+def _share_slack(draft: Draft) -> None:
+    gen = draft["gen"]
+    fixed = draft.separate_units & (gen.min_p_mw == gen.max_p_mw)
+    gen["slack_weight"] = gen.max_p_mw.clip(lower=0).where(~fixed, 0.0)
+    if not gen.slack_weight.any():
+        raise InputError("every unit's output is fixed, so none can follow the load. Give one a range of output.")

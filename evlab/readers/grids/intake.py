@@ -9,13 +9,14 @@ import pandas as pd
 
 from evlab.errors import InputError
 from evlab.readers.grids.columns import BUS_COLUMNS, COLUMNS
+from evlab.readers.grids.costs import take_cost_tables
 from evlab.readers.grids.draft import Draft, as_text, check_size, flags, labels, positive_setting, refuse, tidy
 
 _CONNECTIONS = {*BUS_COLUMNS, "bus_dc", "from_bus_dc"}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
-def take_tables(content: Mapping[str, Any]) -> Draft:
+def take_tables(content: Mapping[str, Any], separate_units: bool) -> Draft:
     """`content` is a pandapower net, or the like read from a file. It is not changed."""
     tables = {kind: table for kind, table in content.items() if isinstance(table, pd.DataFrame) and len(table)}
     if "bus" not in tables:
@@ -25,7 +26,7 @@ def take_tables(content: Mapping[str, Any]) -> Draft:
     for kind in COLUMNS:
         if kind in content and not isinstance(content[kind], pd.DataFrame):
             raise InputError(f"the {kind} table is damaged. Save the net again with pandapower.")
-    draft = Draft(positive_setting(content, "sn_mva", 1.0), positive_setting(content, "f_hz", 50.0))
+    draft = Draft(positive_setting(content, "sn_mva", 1.0), positive_setting(content, "f_hz", 50.0), separate_units)
     tables = {k: _indexed(k, table) if k in COLUMNS else table for k, table in tables.items()}
     off: list[str] = []
     for kind, table in tables.items():
@@ -43,6 +44,8 @@ def take_tables(content: Mapping[str, Any]) -> Draft:
     _name_buses(draft)
     off += _leave_dead_buses(draft)
     draft.note("Elements out of service are left out", off)
+    if separate_units:
+        take_cost_tables(draft, tables)
     _take_positions(draft, tables.get("bus_geodata"))
     if (controllers := tables.get("controller")) is not None:
         running = controllers[flags("controller", controllers, "in_service", True)]

@@ -9,15 +9,16 @@ import pandas as pd
 from evlab.errors import InputError
 from evlab.readers.grids.branches import add_branches
 from evlab.readers.grids.casefile import read_case
+from evlab.readers.grids.costs import take_gencost
 from evlab.readers.grids.draft import TINY, UNLIMITED, Draft, listing
 
 _PQ, _REFERENCE, _ISOLATED = 1, 3, 4
 _ASSUMED_KV = 100.0
 
 
-def read_matpower(text: str) -> Draft:
+def read_matpower(text: str, separate_units: bool) -> Draft:
     case = read_case(text)
-    draft = Draft(case.base_mva, f_hz=50.0)  # the frequency cancels out
+    draft = Draft(case.base_mva, f_hz=50.0, separate_units=separate_units)  # the frequency cancels out
     draft.note("The arithmetic on the tables was applied", (f"line {line}" for line in case.applied))
     draft.note("DC lines that carry no power are left out", (f"line {line}" for line in case.idle_dc_lines))
     bus, gen, branch = (case.tables[name] for name in ("bus", "gen", "branch"))
@@ -33,6 +34,8 @@ def read_matpower(text: str) -> Draft:
     position = pd.Series(np.arange(len(bus)), bus.BUS_I)
     _add_buses(draft, bus, branch)
     _add_units(draft, gen, position[gen.GEN_BUS].to_numpy(), bus.BUS_TYPE.to_numpy())
+    if separate_units:
+        take_gencost(draft, case.gencost, ~off_gen.to_numpy())
     _add_branches(draft, branch, position)
     return draft
 

@@ -22,12 +22,13 @@ _SUFFIXES = (".m", ".json", ".xlsx")
 _FORMATS = "Use a MATPOWER .m file, or a .json or .xlsx file saved by pandapower."
 
 
-def read_network(source: str | Path) -> tuple[pandapowerNet, list[str]]:
+def read_network(source: str | Path, *, separate_units: bool = False) -> tuple[pandapowerNet, list[str]]:
     """The grid in the form that `Grid.from_net` takes, and notes on what was assumed or changed.
 
     `source` is the name of a network in `pandapower.networks`, or the path of a .m, .json or .xlsx file.
     The net is one connected piece made of bus, line, trafo, gen, load, sgen and shunt rows, all in service,
     with a row for each circuit, at most one unit on a bus, unique bus names and every limit filled in.
+    With `separate_units`, the units on a bus keep a row each, and their costs are kept for `unit_costs`.
     """
     path = Path(source)
     by_name = not path.suffix and str(source) == path.name
@@ -36,7 +37,7 @@ def read_network(source: str | Path) -> tuple[pandapowerNet, list[str]]:
     builder = _builder(path.name) if by_name else None
     text = read_text(path) if path.suffix.lower() in (".m", ".json") else ""
     with errors_at(str(source)):
-        draft = _build(builder) if builder else _read(path, text)
+        draft = take_tables(_build(builder), separate_units) if builder else _read(path, text, separate_units)
         return canonical_net(draft, path.stem), draft.notes
 
 
@@ -60,13 +61,13 @@ def _builder(name: str) -> Callable[..., pandapowerNet]:
     raise InputError(f'"{name}" is not a pandapower network. {hint} A file must end in .m, .json or .xlsx.')
 
 
-def _build(builder: Callable[..., pandapowerNet]) -> Draft:
+def _build(builder: Callable[..., pandapowerNet]) -> pandapowerNet:
     if builder.__module__.endswith(".power_system_test_cases"):  # pandapower's own files: skip its slow upgrade
-        return take_tables(builder(convert=False, empty_dict_like_object=empty_net()))
+        return builder(convert=False, empty_dict_like_object=empty_net())
     state = random.getstate()
     random.seed(0)  # some of the Kerber networks draw their cable types at random
     try:
-        return take_tables(builder())
+        return builder()
     finally:
         random.setstate(state)
 
@@ -86,7 +87,7 @@ def _check_file(path: Path) -> None:
         raise InputError(f"{path}: larger than the limit of {_MAX_FILE_BYTES // 10**6} MB. Use a reduced grid.")
 
 
-def _read(path: Path, text: str) -> Draft:
+def _read(path: Path, text: str, separate_units: bool) -> Draft:
     if path.suffix.lower() == ".m":
-        return read_matpower(text)
-    return take_tables(read_json(text) if path.suffix.lower() == ".json" else read_excel(path))
+        return read_matpower(text, separate_units)
+    return take_tables(read_json(text) if path.suffix.lower() == ".json" else read_excel(path), separate_units)

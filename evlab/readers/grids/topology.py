@@ -95,7 +95,7 @@ def _join_feeders(draft: Draft, pieces: list[set[int]]) -> list[set[int]]:
     if fed.nunique() < 2 or not alike or source.bus.nunique() != fed.nunique():
         return pieces
     draft.note("Separate parts are joined at their external grids", _fuse(draft, [set(source.bus)]))
-    if kind == "ext_grid":  # units on one bus are merged later
+    if kind == "ext_grid" and not draft.separate_units:  # units on one bus are merged later
         draft[kind] = source.iloc[:1].assign(**source[UNIT_LIMITS].sum(skipna=False))
     return sorted(nx.connected_components(graph(draft)), key=len, reverse=True)
 
