@@ -23,7 +23,7 @@ _FORECAST = {"forecast_mw": "forecast", "min_mw": "(p )?min(imum)?|lower", "max_
 _SCHEDULED = ("scheduled?", "(charging )?(p|power|value|charging|load|)")
 
 
-class _NoSettings(ProfileOptions):
+class NoSettings(ProfileOptions):
     """These tables are the user's own and have no settings, so the remedy is always in the file."""
 
     def remedy(self, key: str, *values: str | float | bool) -> str:
@@ -38,7 +38,7 @@ class _NoSettings(ProfileOptions):
 
 def read_forecast_table(path: str | Path, aggregator: str) -> Forecast:
     """One aggregator's forecast and bounds. A table with no column of aggregators serves any."""
-    table = read_table(path, _NoSettings(), lambda names: any("forecast" in words(name) for name in names))
+    table = read_table(path, NoSettings(), lambda names: any("forecast" in words(name) for name in names))
     table.refuse_overfull()
     columns = []
     for name, pattern in _FORECAST.items():
@@ -49,7 +49,7 @@ def read_forecast_table(path: str | Path, aggregator: str) -> Forecast:
     wanted, whose = np.ones(len(table), dtype=bool), ""
     if (names := _column(table, _AGGREGATOR)) is not None:
         wanted, whose = _rows_of(table, names, [aggregator])[0], f" of {quote(aggregator)}"
-    rows = _hours(table, read_axis(table, _NoSettings(), found), wanted, whose)
+    rows = day_rows(table, read_axis(table, NoSettings(), found), wanted, whose)
     forecast_mw, min_mw, max_mw = (_power_mw(table, column, rows) for column in found)
     if (crossed := min_mw > max_mw).any():
         row = int(rows[crossed][0])
@@ -59,20 +59,20 @@ def read_forecast_table(path: str | Path, aggregator: str) -> Forecast:
 
 def read_schedule(path: str | Path, names: Sequence[str]) -> Floats:
     """MW of shape (hours, aggregators), from a row per hour and aggregator or from a column per aggregator."""
-    table = read_table(path, _NoSettings(), lambda header: _looks_like_schedule(header, names))
+    table = read_table(path, NoSettings(), lambda header: _looks_like_schedule(header, names))
     table.refuse_overfull()
     who = _column(table, _AGGREGATOR)
     if who is None or table.names[who] in names:
         return _read_wide(table, names)
     column = next((found for pattern in _SCHEDULED if (found := _column(table, pattern)) is not None), None)
-    axis = read_axis(table, _NoSettings(), [who] if column is None else [who, column])
+    axis = read_axis(table, NoSettings(), [who] if column is None else [who, column])
     if column is None:
         numeric = _numeric(table, [who, *axis.columns])
         if len(numeric) != 1:
             raise table.error(f'there is no column "scheduled_mw". {table.describe()} Give the schedule that name.')
         column = numeric[0]
     wanted = _rows_of(table, who, names, no_others=True)
-    hours = [_hours(table, axis, rows, f" of {quote(name)}") for name, rows in zip(names, wanted, strict=True)]
+    hours = [day_rows(table, axis, rows, f" of {quote(name)}") for name, rows in zip(names, wanted, strict=True)]
     return np.column_stack([_power_mw(table, column, rows).mean(axis=1) for rows in hours])
 
 
@@ -87,14 +87,14 @@ def _read_wide(table: Table, names: Sequence[str]) -> Floats:
                 'Give a column for each aggregator, or the columns "hour", "aggregator" and "scheduled_mw".'
             )
     columns = [matches[0] for matches in found]
-    axis = read_axis(table, _NoSettings(), columns)
+    axis = read_axis(table, NoSettings(), columns)
     for other in _numeric(table, [*columns, *axis.columns]):
         if not re.match(r"total|sum|index|column \d|unnamed", table.labels[other]):
             raise table.error(
                 f"column {quote(table.names[other])} is not an aggregator of the study, which has {listing(names)}. "
                 "Remove it, or add it to the study."
             )
-    rows = _hours(table, axis, np.ones(len(table), dtype=bool), "")
+    rows = day_rows(table, axis, np.ones(len(table), dtype=bool), "")
     return np.column_stack([_power_mw(table, column, rows).mean(axis=1) for column in columns])
 
 
@@ -132,8 +132,9 @@ def _rows_of(table: Table, column: int, names: Sequence[str], no_others: bool = 
     return [np.array([key == name for key in keys])[which] for name in own]
 
 
-def _hours(table: Table, axis: Axis, wanted: Bools, whose: str) -> Ints:
-    chosen, date = pick_day(table, axis, _NoSettings(), wanted)
+def day_rows(table: Table, axis: Axis, wanted: Bools, whose: str) -> Ints:
+    """The wanted rows in order of time, of shape (hours, steps in an hour)."""
+    chosen, date = pick_day(table, axis, NoSettings(), wanted)
     return order_day(table, axis, chosen, np.zeros(len(table), dtype=bool), date, whose)
 
 
