@@ -18,7 +18,7 @@ import papermill
 from nbformat import NotebookNode
 from PIL import Image
 
-from tools.shape import NOTEBOOKS, faults, lessons, read, tagged
+from tools.shape import CELL_METADATA, NOTEBOOKS, faults, lessons, read, tagged
 
 CELL_TIMEOUT_S = 300
 _METADATA = {
@@ -61,7 +61,7 @@ def clean(notebook: NotebookNode) -> NotebookNode:
     notebook.nbformat_minor = 5
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
-        cell.metadata = {key: cell.metadata[key] for key in ("tags", "test_with", "wrong") if cell.metadata.get(key)}
+        cell.metadata = {key: cell.metadata[key] for key in CELL_METADATA if cell.metadata.get(key)}
         if cell.cell_type != "code":
             continue
         outputs: list[NotebookNode] = []

@@ -11,8 +11,12 @@ import nbformat
 from nbformat import NotebookNode
 
 NOTEBOOKS = Path(__file__).resolve().parents[1] / "notebooks"
+FACTS = NOTEBOOKS.parent / "tests" / "lessons" / "facts"
 MAX_BYTES = 600_000
 MAX_CELL_LINES = 30
+MAX_LINE_LENGTH = 88  # what a window 1366 px wide shows, in JupyterLab and on the site
+MAX_SLIDER_LINES = 14
+CELL_METADATA = ("tags", "test_with", "right", "wrong")
 
 
 def lessons() -> list[Path]:
@@ -38,6 +42,17 @@ def solution_code(cell: NotebookNode) -> str:
     return "\n".join(re.findall(r"^```python\n(.*?)^```", cell.source, re.M | re.S))
 
 
+def settings(cell: NotebookNode) -> list[dict[str, object]]:
+    """The other parameter values that a parameters cell is tested with: one set, or a list of sets."""
+    given = cell.metadata.get("test_with", [])
+    return [dict(changed) for changed in (given if isinstance(given, list) else [given])]
+
+
+def facts_file(path: Path) -> Path:
+    """Where the tests assert what a lesson's prose says about its default run."""
+    return FACTS / f"lesson{path.name[:2]}.py"
+
+
 def faults(path: Path) -> list[str]:
     """Every way in which a stored lesson departs from the shape."""
     notebook, number = read(path), int(path.name[:2])
@@ -48,6 +63,8 @@ def faults(path: Path) -> list[str]:
         *_storage(notebook),
         (path.stat().st_size <= MAX_BYTES, f"the file must be under {MAX_BYTES // 1000} kB"),
     ]
+    if facts_file(path).exists():
+        rules += [*_checks(notebook), *_layout(notebook)]
     return [message for kept, message in rules if not kept]
 
 
@@ -63,7 +80,6 @@ def _outline(notebook: NotebookNode, number: int) -> Iterator[tuple[object, str]
     yield any(h.startswith("Check") for h in headings), "a heading must start with '## Check'"
     yield "?" in prose.rpartition("## What you learned")[2], "the last section must leave an open question"
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    yield any("assert" in cell.source for cell in code), "the check must assert something"
     yield any("image/png" in o.get("data", {}) for cell in code for o in cell.outputs), "there must be a figure"
 
 
@@ -77,20 +93,22 @@ def _parameters(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
                 defaults[statement.targets[0].id] = ast.literal_eval(statement.value)
             except (AttributeError, ValueError):
                 yield False, f"the parameters cell may only set names to literals: {ast.unparse(statement)}"
-        changed = cell.metadata.get("test_with", {})
+        changes = [change for changed in settings(cell) for change in changed.items()]
         yield (
-            changed and all(name in defaults and defaults[name] != value for name, value in changed.items()),
+            changes and all(name in defaults and defaults[name] != value for name, value in changes),
             "the parameters cell needs `test_with` metadata that changes at least one of its values",
         )
 
 
 def _exercises(notebook: NotebookNode, number: int) -> Iterator[tuple[object, str]]:
     exercises = tagged(notebook, "exercise")
-    yield 2 <= len(exercises) <= 3, "two or three cells must be tagged 'exercise'"
+    yield 2 <= len(exercises) <= 4, "two to four cells must be tagged 'exercise'"
     yield len(tagged(notebook, "solution")) == len(exercises), "each exercise needs one cell tagged 'solution'"
     pairs = [(cell, following) for cell, following in pairwise(notebook.cells) if cell in exercises]
-    for count, (cell, solution) in enumerate(pairs, 1):
-        name, code = f"{number}.{count}", solution_code(solution)
+    names = [(re.findall(rf'check_answer\(\s*"({number}\.\d+)"', cell.source) or ["?"])[0] for cell, _ in pairs]
+    yield len(set(names)) == len(names), f"each exercise needs an id of its own, such as {number}.1"
+    for name, (cell, solution) in zip(names, pairs, strict=True):
+        code = solution_code(solution)
         waiting = f"Exercise {name}: waiting for your answer.\n"
         yield printed(cell) == waiting, f"exercise {name} must print only {waiting!r}"
         yield (
@@ -105,6 +123,31 @@ def _exercises(notebook: NotebookNode, number: int) -> Iterator[tuple[object, st
             wrong and all(set(w) == {"replace", "with", "hint"} and w["replace"] in code and w["hint"] for w in wrong),
             f"exercise {name} needs `wrong` metadata: a list of replace (text in the solution), with and hint",
         )
+        yield (
+            all(set(r) == {"replace", "with"} and r["replace"] in code for r in cell.metadata.get("right", [])),
+            f"exercise {name} has bad `right` metadata: give a list of replace (text in the solution) and with",
+        )
+
+
+def _checks(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    yield any("Checked: " in printed(cell) for cell in code), "the check must call `agree` or `confirm`"
+    for cell in code:
+        where = f"cell [{cell.execution_count}]"
+        yield not re.search(r"^\s*assert\b", cell.source, re.M), f"{where} asserts: use `confirm`, or the facts file"
+        yield "Not checked: " not in printed(cell), f"{where} skips a check, which must apply to the default run"
+
+
+def _layout(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
+    for number, cell in enumerate(notebook.cells):
+        lines = (cell.source if cell.cell_type == "code" else solution_code(cell)).splitlines()
+        for line in lines:
+            yield len(line) <= MAX_LINE_LENGTH, f"cell {number} has a line over {MAX_LINE_LENGTH} characters: {line}"
+        if any(line.startswith("slider(") for line in lines):
+            yield len(lines) <= MAX_SLIDER_LINES, f"cell {number} buries its slider under {len(lines)} lines"
+        if cell in tagged(notebook, "solution"):  # JupyterLab leaves no space between code and a plain paragraph
+            crowded = re.search(r"^```\n(?!\n(> |</details>))", cell.source, re.M)
+            yield not crowded, f"cell {number}: start each line of prose after a solution's code with '> '"
 
 
 def _storage(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
@@ -115,7 +158,7 @@ def _storage(notebook: NotebookNode) -> Iterator[tuple[object, str]]:
     yield [cell.execution_count for cell in code] == list(range(1, len(code) + 1)), f"cells out of order: {remedy}"
     for cell in code:
         where = f"cell [{cell.execution_count}]"
-        yield set(cell.metadata) <= {"tags", "test_with", "wrong"}, f"{where} has stray metadata: {remedy}"
+        yield set(cell.metadata) <= set(CELL_METADATA), f"{where} has stray metadata: {remedy}"
         yield len(cell.source.splitlines()) <= MAX_CELL_LINES, f"{where} is over {MAX_CELL_LINES} lines"
         yield not re.search(r"^\s*[%!]\S", cell.source, re.M), f"{where} uses a magic or a shell command"
         yield "nbval" not in (cell.source + str(cell.metadata)).lower(), f"{where} opts out of nbval"

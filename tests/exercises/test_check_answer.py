@@ -16,6 +16,8 @@ from evlab.exercises import check_answer
         (1200, "not yet. That is what the intact grid can carry"),
         (float("nan"), "not yet"),
         (0, "not yet"),
+        ([1040], "correct"),
+        (1000, "not yet"),
         ([1040, 1040], "should be one number, but yours has shape (2,)"),
         ("a lot", "should be one number, but yours is a str"),
         ({"mw": 1040}, "yours is a dict"),

@@ -11,8 +11,9 @@ import pytest
 from nbformat.v4 import new_code_cell
 
 from tools.notebooks import CELL_TIMEOUT_S, execute
-from tools.shape import NOTEBOOKS, faults, lessons, printed, read, solution_code, tagged
+from tools.shape import NOTEBOOKS, facts_file, faults, lessons, printed, read, settings, solution_code, tagged
 
+HERE = Path(__file__).parent
 each_lesson = pytest.mark.parametrize("path", lessons(), ids=lambda path: path.stem)
 
 
@@ -24,24 +25,36 @@ def folder(tmp_path):
 
 def nbval(path):
     options = ["--nbval", "--nbval-current-env", f"--nbval-cell-timeout={CELL_TIMEOUT_S}", "--color=no", "-q"]
-    sanitise = f"--nbval-sanitize-with={Path(__file__).with_name('timings.cfg')}"
+    sanitise = f"--nbval-sanitize-with={HERE / 'timings.cfg'}"
     command = [sys.executable, "-X", "utf8", "-m", "pytest", *options, sanitise, path.name]
     return subprocess.run(command, cwd=path.parent, capture_output=True, encoding="utf-8")
 
 
-def with_answers(notebook):
-    """The notebook with each exercise's wrong answers, then its solution, run where a reader would run them."""
-    cells = []
+def inside(call):
+    """Code that calls a function of in_kernel.py in the lesson's kernel."""
+    return f"__import__('runpy').run_path({str(HERE / 'in_kernel.py')!r}){call}"
+
+
+def with_answers(notebook, variants):
+    """The notebook with each exercise's variants, then its solution, run where a reader would run them."""
+    cells = [new_code_cell(inside("['probe_every_answer']()"))]
     for previous, cell in zip([None, *notebook.cells], notebook.cells, strict=False):
         cells.append(cell)
         if cell in tagged(notebook, "solution"):
             code = solution_code(cell)
-            for wrong in previous.metadata.wrong:
-                mistaken = code.replace(wrong["replace"], wrong["with"])
-                cells.append(new_code_cell(mistaken, metadata={"tags": ["mistaken"], "hint": wrong["hint"]}))
+            for edit in [*previous.metadata.wrong, *previous.metadata.get("right", [])] if variants else []:
+                metadata = {"tags": ["mistaken"], "hint": edit["hint"]} if "hint" in edit else {"tags": ["solved"]}
+                cells.append(new_code_cell(code.replace(edit["replace"], edit["with"]), metadata=metadata))
             cells.append(new_code_cell(code, metadata={"tags": ["solved"]}))
     notebook.cells = cells
     return notebook
+
+
+def other_parameters():
+    for path in lessons():
+        for number, changed in enumerate(settings(tagged(read(path), "parameters")[0])):
+            marks = [pytest.mark.slow] if number >= 2 else []
+            yield pytest.param(path, changed, number == 0, id=f"{path.stem}-{number}", marks=marks)
 
 
 @each_lesson
@@ -50,26 +63,29 @@ def test_shape(path):
 
 
 @pytest.mark.lessons
-@each_lesson
-def test_runs_with_other_parameters_and_marks_answers(path, folder):
-    notebook = read(path)
-    changed = dict(tagged(notebook, "parameters")[0].metadata.test_with)
-    done = execute(with_answers(notebook), folder / path.name, changed)
+@pytest.mark.parametrize(("path", "changed", "variants"), list(other_parameters()))
+def test_runs_with_other_parameters_and_marks_answers(path, changed, variants, folder):
+    done = execute(with_answers(read(path), variants), folder / path.name, changed)
 
     assert all(f"{name} = " in tagged(done, "injected-parameters")[0].source for name in changed)
-    assert len(tagged(done, "solved")) == len(tagged(done, "exercise")) <= len(tagged(done, "mistaken"))
+    assert len(tagged(done, "solved")) >= len(tagged(done, "exercise"))
     for cell in tagged(done, "solved"):
-        assert re.search(r"^Exercise [\d.]+: correct\.$", printed(cell), re.M), printed(cell)
+        assert re.search(r"^Exercise [\d.]+: correct\.$", printed(cell), re.M), (cell.source, printed(cell))
     for cell in tagged(done, "mistaken"):
-        assert cell.metadata.hint in printed(cell).partition(": not yet. ")[2], printed(cell)
+        assert cell.metadata.hint in printed(cell).partition(": not yet. ")[2], (cell.source, printed(cell))
 
 
 @pytest.mark.lessons
 @each_lesson
-def test_stored_outputs_are_current(path, folder):
+def test_stored_outputs_are_current_and_the_facts_hold(path, folder):
+    notebook = read(path)
+    if facts_file(path).exists():
+        call = f"['check_facts']({str(facts_file(path))!r}, globals())"
+        notebook.cells.append(new_code_cell(inside(call), execution_count=999))
+    nbformat.write(notebook, folder / path.name)
     run = nbval(folder / path.name)
     assert run.returncode == 0, run.stdout
-    assert f"{sum(cell.cell_type == 'code' for cell in read(path).cells)} passed" in run.stdout
+    assert f"{sum(cell.cell_type == 'code' for cell in notebook.cells)} passed" in run.stdout
 
 
 @pytest.mark.lessons
