@@ -35,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
 
     from evlab.fleet import forecast
     from evlab.readers.logs import read_log
-    from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
+    from evlab.writers.atomic import check_writable, write_files
 
     options, path, folder = _options(args), args.log.expanduser(), args.out.expanduser()
     if path.resolve() in [(folder / name).resolve() for name in ("forecast.csv", "skipped.csv", "summary.json")]:
@@ -55,10 +55,8 @@ def run(args: argparse.Namespace) -> int:
         "peak_mw": day.forecast_mw.max(),
         "peak_hour": day.forecast_mw.argmax(),
     }
-    with writing_folder(folder) as new:
-        write_csv(table.clip(lower=0).round(12).rename_axis("hour").reset_index(), new / "forecast.csv")
-        write_csv(log.skipped, new / "skipped.csv")
-        write_json(summary, new / "summary.json")
+    table = table.clip(lower=0).round(12).rename_axis("hour").reset_index()
+    write_files(folder, {"forecast.csv": table, "skipped.csv": log.skipped, "summary.json": summary})
     print(*log.notes, sep="\n")
     unit, per_mw = ("MW", 1) if summary["peak_mw"] >= 1 else ("kW", 1000)
     print(

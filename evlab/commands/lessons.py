@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import shutil
 from pathlib import Path
 
 from evlab.errors import InputError
@@ -14,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evlab.writers.atomic import writing_folder
+    from evlab.writers.atomic import write_files
 
     source, folder = notebooks_dir(), args.folder.expanduser()
     if folder.resolve().is_relative_to(source.resolve()):
@@ -25,10 +24,7 @@ def run(args: argparse.Namespace) -> int:
     if not notebooks:
         raise InputError(f"{source}: holds no lessons. Install evlab again.")
     missing = [name for name in names if not os.path.lexists(folder / name)]
-    with writing_folder(folder) as new:
-        for name in missing:
-            (new / name).parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source / name, new / name)  # without the mode: an installed file may be read-only
+    write_files(folder, {str(name): source / name for name in missing})
     print(f"Copied {len(missing)} of {len(names)} files to {folder}.")
     for name in names:
         if not (folder / name).is_file() or (folder / name).read_bytes() != (source / name).read_bytes():

@@ -3,7 +3,6 @@
 import argparse
 import filecmp
 import os
-import shutil
 from pathlib import Path
 
 from evlab.commands._shared import folder, progress
@@ -21,7 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from evlab.writers.atomic import check_writable, writing_folder
+    from evlab.writers.atomic import check_writable, write_files
 
     study = args.folder / "study.toml"
     if args.grid is None:
@@ -34,10 +33,7 @@ def run(args: argparse.Namespace) -> int:
         text, said = _bundled_text(), ["This is the bundled 39-bus study."]
     else:
         text, said = _own_text(sources[0] if sources else args.grid)
-    with writing_folder(args.folder) as new:
-        for source in _to_copy(sources, study):
-            shutil.copyfile(source, new / source.name)
-        (new / study.name).write_text(text, encoding="utf-8")
+    write_files(args.folder, {source.name: source for source in _to_copy(sources, study)} | {study.name: text})
     study_word, out_word = (f'"{path}"' if " " in str(path) else path for path in (study, args.folder / "results"))
     print(f"Wrote {study}.", *said, f"Next: evlab solve {study_word} --out {out_word}", sep="\n")
     return 0
@@ -68,8 +64,8 @@ def _bundled_text() -> str:
 def _own_text(grid: str | Path) -> tuple[str, list[str]]:
     """The study's text, and what to tell the user about it."""
     with progress("reading the grid") as say:
+        from evlab.commands._starter import choose_starter
         from evlab.readers.grids import read_network
-        from evlab.writers.starter import choose_starter
 
         net, notes = read_network(grid)
         starter = choose_starter(net, Path(grid).name, say)

@@ -31,8 +31,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from evlab.readers.studies import load_study
     from evlab.risk import assess
-    from evlab.risk.journal import has_finished_days
     from evlab.study import Margins
+    from evlab.writers.risk_journal import has_finished_days
 
     curve = args.margins or args.margin_step is not None or args.target is not None
     study, resumable = load_study(args.study), has_finished_days(args.out)
@@ -59,7 +59,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _print_summary(risk: "Risk") -> None:
-    from evlab.risk.result import share_text
+    from evlab.risk.findings import share_text
 
     print(f"{risk.days:,} days, seed {risk.seed}. {risk.assumptions}\n\n{risk.table().to_string()}\n")
     if len(depths := risk.depths):

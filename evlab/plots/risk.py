@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import matplotlib as mpl
 import numpy as np
@@ -10,12 +11,14 @@ from matplotlib.figure import Figure
 
 from evlab.errors import InputError
 from evlab.plots.style import FORECAST, NO_SECURITY, OTHERS, SECURE, STYLE, axes_or_new, hour_axis, limit_line
-from evlab.risk.result import Risk
+
+if TYPE_CHECKING:
+    from evlab.risk.findings import Risk
 
 _COLOURS = {"forecast": FORECAST, "no_security": NO_SECURITY, "secure": SECURE, "no_charging": OTHERS[0]}
 
 
-def plot_hours(risk: Risk, title: str = "How often each hour is insecure", ax: Axes | None = None) -> Axes:
+def plot_hours(risk: "Risk", title: str = "How often each hour is insecure", ax: Axes | None = None) -> Axes:
     """The share of days on which each hour is insecure, for each schedule."""
     ax = axes_or_new(ax)
     for name, share in risk.hours.items():
@@ -27,7 +30,7 @@ def plot_hours(risk: Risk, title: str = "How often each hour is insecure", ax: A
     return ax
 
 
-def plot_curve(risk: Risk, title: str = "Risk against objective as the margin grows", ax: Axes | None = None) -> Axes:
+def plot_curve(risk: "Risk", title: str = "Risk against objective as the margin grows", ax: Axes | None = None) -> Axes:
     """The share of insecure days at each margin, on the days that had no part in the choice, up to the curve's end."""
     curve = risk.curve
     if curve.empty:
@@ -52,7 +55,7 @@ def plot_curve(risk: Risk, title: str = "Risk against objective as the margin gr
     return ax
 
 
-def png(plot: Callable[..., Axes], risk: Risk) -> bytes:
+def png(plot: Callable[..., Axes], risk: "Risk") -> bytes:
     """One of these plots as an image for a page. It needs no display, and leaves pyplot's state alone."""
     with mpl.rc_context(STYLE):
         figure, image = Figure(figsize=(7.5, 3.8)), io.BytesIO()

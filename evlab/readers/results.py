@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from evlab.quantities import Floats
 
 FORMAT = 1
 
+_MAX_DEPTH = 20
 _TEXT = ("aggregator", "element", "outage", "lowest_bus", "fullest_branch", "kind", "where", "unit", "cause")
 _TABLES = {
     "schedule": ["hour", "aggregator", "forecast_mw", "min_mw", "max_mw", "scheduled_mw"],
@@ -47,10 +49,6 @@ def read_result(folder: str | Path) -> SavedResult:
     """Open a folder that `evlab solve`, `evlab check` or `Result.save` wrote. Nothing is solved again."""
     folder = Path(folder)
     summary = _summary(folder)
-    if summary is None:
-        raise InputError(
-            f"{folder}: holds no result's summary.json. Give a folder from `evlab solve` or `evlab check`."
-        )
     if summary["format"] != FORMAT:
         raise InputError(f"{folder}: is in format {summary['format']}, and this evlab reads {FORMAT}. Upgrade evlab.")
     return SavedResult(summary, **{name: _table(folder / f"{name}.csv", need) for name, need in _TABLES.items()})
@@ -58,15 +56,43 @@ def read_result(folder: str | Path) -> SavedResult:
 
 def holds_result(folder: Path) -> bool:
     """Whether a result was written to this folder."""
-    return _summary(folder) is not None
-
-
-def _summary(folder: Path) -> dict[str, Any] | None:
     try:
-        summary = json.loads((folder / "summary.json").read_bytes())
-    except (OSError, ValueError, RecursionError):
-        return None
-    return summary if isinstance(summary, dict) and {"format", "status"} <= set(summary) else None
+        return bool(_summary(folder))
+    except InputError:
+        return False
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """A summary.json or run.json. The error says what is wrong, and the caller adds the remedy."""
+    too_deep = InputError(f"{path}: is nested more than {_MAX_DEPTH} levels deep, so evlab did not write it.")
+    try:
+        value = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}).") from None
+    except ValueError:
+        value = None
+    except RecursionError:
+        raise too_deep from None
+    if not isinstance(value, dict):
+        raise InputError(f"{path}: is damaged, for it is not a JSON object.")
+    level: list[Any] = [value]
+    for _ in range(_MAX_DEPTH):
+        inner = chain.from_iterable(each.values() if isinstance(each, dict) else each for each in level)
+        level = [each for each in inner if isinstance(each, dict | list)]
+    if level:
+        raise too_deep
+    return value
+
+
+def _summary(folder: Path) -> dict[str, Any]:
+    remedy = "Give a folder from `evlab solve` or `evlab check`."
+    try:
+        summary = read_json(folder / "summary.json")
+    except InputError as error:
+        raise InputError(f"{folder}: holds no result. {error} {remedy}") from None
+    if not {"format", "status"} <= set(summary):
+        raise InputError(f"{folder}: holds no result's summary.json. {remedy}")
+    return summary
 
 
 def _table(path: Path, columns: list[str]) -> pd.DataFrame:

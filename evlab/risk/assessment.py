@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from dataclasses import astuple, fields
+from dataclasses import asdict, astuple
 from numbers import Integral
 from pathlib import Path
 
@@ -16,13 +16,16 @@ from tqdm import tqdm
 from evlab.errors import InputError
 from evlab.quantities import HOURS
 from evlab.risk import rows
-from evlab.risk.journal import Journal, fingerprints, locked
+from evlab.risk.contents import contents
+from evlab.risk.findings import Risk
+from evlab.risk.identity import identity
 from evlab.risk.options import MAX_DAYS, MAX_WORKERS, TARGET
 from evlab.risk.plan import Plan, make_plan
-from evlab.risk.result import Risk
 from evlab.risk.tally import Tally
 from evlab.risk.workers import open_workers
 from evlab.study import Margins, Study
+from evlab.writers.risk_folder import claimed, write_risk
+from evlab.writers.risk_journal import Journal
 
 _TASK = 800_000  # states x buses in one task: under a second of work
 
@@ -64,14 +67,9 @@ def assess(
     with ExitStack() as stack:
         journal = plan = None
         if folder is not None:
-            from evlab.risk.folder import check_destination, write_risk
-
-            check_destination(folder := Path(folder))
-            stack.enter_context(locked(folder))
-            parts = {field.name: getattr(rows.lean(study), field.name) for field in fields(study)}
-            parts |= {"seed": seed, "schedules": given, "margin_step": margin_step}
-            journal = Journal(folder, fingerprints(parts))
-            plan = journal.earlier_plan(resume)
+            stack.enter_context(claimed(folder := Path(folder)))
+            journal = Journal(folder, identity(study, seed=seed, schedules=given, margin_step=margin_step))
+            plan = journal.earlier_plan(resume, Plan.from_dict)
         if scheduler is not None and workers not in (None, 1):
             say("the cluster's own workers are used, so the number of workers is ignored")
         run = stack.enter_context(open_workers(workers, scheduler, say))
@@ -79,7 +77,7 @@ def assess(
         job, count = rows.pack(study, [held.schedule_mw for held in plan.held], seed), _Count(study, plan)
         if journal:
             header = rows.header([held.name for held in plan.held])
-            journal.start(plan, seed, header, _carry_on(journal, header, job, count, days))
+            journal.start(asdict(plan), seed, header, _carry_on(journal, header, job, count, days))
             if resume:
                 say(f"carrying on from {count.days:,} finished days")
 
@@ -94,7 +92,7 @@ def assess(
                 shown.update(len(lines))
         risk = Risk(study, days, seed, target, plan, count.tallies, count.halves)
         if journal:
-            write_risk(risk, journal)
+            write_risk(journal, contents(risk))
         return risk
 
 

@@ -1,7 +1,7 @@
 """The schedules that a run holds fixed, and the margins that it tries."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -36,13 +36,9 @@ class Plan:
     beyond: Margins | None = None  # the smallest margin tried that gave no schedule
     ending: str = ""  # why the margin curve stops; empty if there is no curve
 
-    def as_dict(self) -> dict[str, Any]:
-        """Plain values, for JSON."""
-        return asdict(self)
-
     @classmethod
     def from_dict(cls, saved: dict[str, Any]) -> "Plan":
-        """The reverse of `as_dict`."""
+        """The reverse of `dataclasses.asdict`."""
         held = tuple(
             Held(
                 each["name"],

@@ -1,7 +1,6 @@
 """Share a schedule among the vehicles: each follows the same mix of greedy orders as its fleet."""
 
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +13,6 @@ from evlab.vehicles.delivery import columns_mw, fleets
 from evlab.vehicles.nearest import Mix, nearest_mix, one_day, tolerance_mwh
 
 _BATCH_ROWS = 32_768
-_FLEET_COLUMNS = ("arrival_h", "stay_h", "max_kw", "need_kwh", "count")
 
 
 def dispatch(fleet: Fleet, schedule_mw: ArrayLike) -> Floats:
@@ -30,25 +28,14 @@ def dispatch(fleet: Fleet, schedule_mw: ArrayLike) -> Floats:
     return drawn_kw
 
 
-def write_vehicles(study: Study, schedule_mw: ArrayLike, path: str | Path) -> None:
-    """Write every vehicle's dispatch as a Parquet file, a batch at a time. The schedule is (hours, aggregators)."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
+def dispatch_in_batches(study: Study, schedule_mw: ArrayLike) -> Iterator[tuple[str, Fleet, slice, Floats]]:
+    """`dispatch` for a whole study, in little memory: an aggregator's name, its fleet, some rows, and their kW.
 
-    owners = list(zip(study.names, fleets(study), columns_mw(study, schedule_mw), strict=True))
-    mixes = [_exact_mix(fleet, power_mw, f'{study.name}: aggregator "{name}"') for name, fleet, power_mw in owners]
-    numbers = [*_FLEET_COLUMNS, *(f"h{hour}" for hour in range(HOURS))]
-    schema = pa.schema([("aggregator", pa.string()), *((column, pa.float64()) for column in numbers)])
-    partial = Path(f"{path}.partial")
-    try:
-        with pq.ParquetWriter(partial, schema, use_dictionary=["aggregator"]) as writer:
-            for (name, fleet, _), mix in zip(owners, mixes, strict=True):
-                for rows, batch_kw in _batches(fleet, mix):
-                    about = [getattr(fleet, column)[rows] for column in _FLEET_COLUMNS]
-                    writer.write_table(pa.table([pa.repeat(name, batch_kw.shape[1]), *about, *batch_kw], schema=schema))
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    The schedule is (hours, aggregators), and the kW are (hours, rows). Any refusal comes before the first batch.
+    """
+    owners = zip(study.names, fleets(study), columns_mw(study, schedule_mw), strict=True)
+    mixes = [(name, fleet, _exact_mix(fleet, mw, f'{study.name}: aggregator "{name}"')) for name, fleet, mw in owners]
+    return ((name, fleet, rows, kw) for name, fleet, mix in mixes for rows, kw in _batches(fleet, mix))
 
 
 def _exact_mix(fleet: Fleet, schedule_mw: ArrayLike, owner: str) -> Mix:

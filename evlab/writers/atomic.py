@@ -5,15 +5,17 @@ import math
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from evlab.errors import InputError
+
+Content: TypeAlias = pd.DataFrame | dict[str, Any] | str | bytes | Path
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -22,6 +24,24 @@ def check_writable(folder: str | Path) -> None:
     """Refuse a folder that could not be written, before long work is spent on it. Nothing is left behind."""
     with _workspace(Path(folder)):
         pass
+
+
+def write_files(folder: str | Path, files: Mapping[str, Content], stale: Iterable[str] = ()) -> None:
+    """Write files by name, all or nothing: a table as CSV, a dict as JSON, text or bytes as is, a path as a copy."""
+    with writing_folder(folder, stale) as new:
+        for name, content in files.items():
+            path = new / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            if isinstance(content, Path):
+                shutil.copyfile(content, path)  # without the mode: an installed file may be read-only
+            elif isinstance(content, str):
+                path.write_text(content, encoding="utf-8")
+            elif isinstance(content, bytes):
+                path.write_bytes(content)
+            elif isinstance(content, dict):
+                write_json(content, path)
+            else:
+                write_csv(content, path)
 
 
 @contextmanager

@@ -17,8 +17,10 @@ from evlab.powerflow import power_flow
 from evlab.quantities import HOURS, TOLERANCE_MW
 from evlab.readers.results import FORMAT, SavedResult, holds_result, read_result
 from evlab.result import Result
+from evlab.vehicles import fleets, nearest_mw
 from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
 from evlab.writers.result_page import by_limit, render_report
+from evlab.writers.vehicle_table import write_vehicles
 
 __all__ = ["check_destination", "read_result", "write_result"]
 
@@ -166,8 +168,6 @@ def _setpoints(result: Result) -> pd.DataFrame:
 
 def _write_vehicles(result: Result, path: Path) -> list[str]:
     """Write the dispatch. A solve that failed may leave a schedule that the vehicles cannot follow: say so."""
-    from evlab.vehicles import fleets, nearest_mw, write_vehicles
-
     try:
         write_vehicles(result.study, result.schedule_mw, path)
     except InputError:

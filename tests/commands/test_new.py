@@ -6,8 +6,8 @@ import pandapower.networks
 import pytest
 
 import evlab
+from evlab.commands._starter import Starter
 from evlab.commands.cli import main
-from evlab.writers.starter import Starter
 
 
 def test_without_a_grid_it_is_the_bundled_study(tmp_path):

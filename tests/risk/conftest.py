@@ -24,7 +24,7 @@ def few(reference):
 def run(few, monkeypatch):
     """Assess two schedules, two days to a task, with a blank page for a report: the figures are slow."""
     monkeypatch.setattr(assessment, "_TASK", 2 * 24 * 4 * 39 * 2)
-    monkeypatch.setattr("evlab.risk.folder._report", lambda risk, summary: "")
+    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
 
     def run(folder, days=20, study=few, **options):
         schedules = {"forecast": few.forecast_mw, "least": np.array(few.min_mw)}

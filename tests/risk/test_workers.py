@@ -12,7 +12,7 @@ import pytest
 
 from evlab import InputError
 from evlab.risk import workers
-from evlab.risk.journal import Journal
+from evlab.writers.risk_journal import Journal
 
 DAYS = 60
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -8,7 +8,6 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pandapower import pandapowerNet
 
 from evlab.api import solve
@@ -21,6 +20,7 @@ from evlab.readers.studies import build_study
 from evlab.readers.studies.parsing import check_keys
 from evlab.security import batches, screen
 from evlab.study import Dispatch, Study
+from evlab.writers.pages import render
 
 # fmt: off
 _WEEKDAY = (0.67, 0.63, 0.6, 0.59, 0.59, 0.6, 0.74, 0.86, 0.95, 0.96, 0.96, 0.95,
@@ -60,14 +60,7 @@ class Starter:
 
     def text(self) -> str:
         """The commented study file."""
-        pages = Environment(
-            loader=FileSystemLoader(Path(__file__).parent / "templates"),
-            undefined=StrictUndefined,
-            trim_blocks=True,
-            keep_trailing_newline=True,
-        )
-        pages.filters["toml"] = _toml
-        return pages.get_template("study.toml.j2").render(asdict(self), shape=_SHAPES[self.shape_name])
+        return render("study.toml.j2", {"toml": _toml}, **asdict(self), shape=_SHAPES[self.shape_name])
 
 
 def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = lambda step: None) -> Starter:

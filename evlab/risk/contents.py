@@ -1,0 +1,84 @@
+"""What a risk folder holds besides its days: the summary, the tables and the report."""
+
+from dataclasses import asdict
+from importlib.metadata import version
+from typing import Any
+
+import pandas as pd
+
+from evlab.plots.risk import plot_curve, plot_hours, png
+from evlab.quantities import HOURS
+from evlab.risk.findings import Risk, percent, share_text
+from evlab.writers.atomic import Content
+from evlab.writers.pages import render
+
+_MAP_ROWS = 12
+
+
+def contents(risk: Risk) -> dict[str, Content]:
+    """Each file, by its name."""
+    summary, curve = _summary(risk), risk.curve
+    schedules = [
+        (name, hour, aggregator, schedule_mw[hour, column])
+        for name, schedule_mw in risk.schedules.items()
+        for hour in range(HOURS)
+        for column, aggregator in enumerate(risk.study.names)
+    ]
+    files: dict[str, Content] = {
+        "summary.json": summary,
+        "states.csv": risk.states,
+        "schedules.csv": pd.DataFrame(schedules, columns=["schedule", "hour", "aggregator", "scheduled_mw"]),
+        "report.html": _report(risk, summary),
+    }
+    return files if curve.empty else files | {"margins.csv": curve.reset_index()}
+
+
+def _summary(risk: Risk) -> dict[str, Any]:
+    study, depths, hours, outages, plan = risk.study, risk.depths, risk.hours, risk.outages, risk._plan
+    curve = {
+        "target": risk.target,
+        "points": risk.curve.reset_index().to_dict("records"),
+        "no_schedule_at": plan.beyond and asdict(plan.beyond),
+        "advice": risk.advice,
+    }
+    return {
+        "format": 1,
+        "kind": "risk",
+        "study": study.name,
+        "days": risk.days,
+        "seed": risk.seed,
+        "assumed_errors": asdict(study.uncertainty),
+        "margins": asdict(study.margins),
+        "waiver_allowance": study.waiver and asdict(study.waiver),
+        "confidence": 0.95,
+        "schedules": {
+            name: row
+            | {
+                "depths": depths[depths.schedule == name].drop(columns="schedule").to_dict("records"),
+                "share_by_hour": hours[name].tolist(),
+                "share_by_outage": {outage: share for outage, share in outages[name].items() if share},
+            }
+            for name, row in risk.shares.to_dict("index").items()
+        },
+        "margin_curve": curve if plan.ending else None,
+        "notes": list(study.notes),
+        "versions": {name: version(name) for name in ("evlab", "pandapower", "numpy", "numba")},
+    }
+
+
+def _report(risk: Risk, summary: dict[str, Any]) -> str:
+    states, outages, maps = risk.states, risk.outages, {}
+    for name, rows in states.groupby("schedule", sort=False):
+        shares = rows.pivot(index="outage", columns="hour", values="share").reindex(columns=range(HOURS)).fillna(0)
+        worst = outages[name][shares.index].nlargest(_MAP_ROWS)
+        maps[name] = len(shares), [(outage, share, shares.loc[outage].tolist()) for outage, share in worst.items()]
+    return render(
+        "risk.html",
+        {"percent": percent, "share": share_text},
+        risk=risk,
+        summary=summary,
+        lead=risk._lead,
+        maps=maps,
+        hours_png=png(plot_hours, risk),
+        curve_png=None if risk.curve.empty else png(plot_curve, risk),
+    )

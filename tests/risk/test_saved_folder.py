@@ -1,0 +1,71 @@
+"""A risk folder that version 0.1.0 wrote, and summaries that no version wrote."""
+
+import json
+import shutil
+from dataclasses import make_dataclass
+from pathlib import Path
+
+import pytest
+
+import evlab
+from evlab.commands.cli import main
+from evlab.readers.results import read_result
+from evlab.risk import assess
+from evlab.risk.identity import identity
+from evlab.study import Margins, Uncertainty
+
+SAVED = Path(__file__).parents[1] / "saved"
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
+    return shutil.copytree(SAVED / "risk1", tmp_path / "risk1")
+
+
+def resume(folder, days):
+    study = evlab.load_study(SAVED / "risk.toml")
+    return assess(study, days, margin_step=Margins(0.02, 20), folder=folder, resume=True)
+
+
+def test_a_released_folder_is_extended(folder):
+    """If this fails after a field was added to the study or the grid, see `evlab.risk.identity`."""
+    earlier = (folder / "risk.csv").read_text().splitlines()
+    assert resume(folder, 8).days == 8
+    lines = (folder / "risk.csv").read_text().splitlines()
+    assert (lines[:7], len(lines)) == (earlier, 9)
+
+
+def test_a_released_run_that_was_interrupted_ends_as_it_did_then(folder):
+    lines, summary = (folder / "risk.csv").read_text().splitlines(), json.loads((folder / "summary.json").read_text())
+    (folder / "risk.partial.csv").write_text("\n".join(lines[:3]) + "\n", newline="\n")
+    shutil.copyfile(folder / "run.json", folder / "run.partial.json")
+    risk = resume(folder, 6)
+    assert (folder / "risk.csv").read_text().splitlines() == lines
+    assert risk.shares.insecure_days.to_dict() == {
+        name: row["insecure_days"] for name, row in summary["schedules"].items()
+    }
+    assert 0 < risk.shares.insecure_days["secure"] < 6
+
+
+def test_a_later_field_changes_a_runs_identity_only_when_it_is_used(few):
+    later = make_dataclass(
+        "Uncertainty", [("solar", float, 0.0), ("tide", float, 0.0)], bases=(Uncertainty,), frozen=True
+    )
+    marks = [identity(few, sizes=sizes)["sizes"] for sizes in (Uncertainty(), later(), later(solar=1), later(tide=1))]
+    assert marks[0] == marks[1] and len(set(marks)) == 3
+
+
+@pytest.mark.parametrize("depth", [30, 900, 200_000])
+def test_deeply_nested_json_is_refused_wherever_it_is_read(folder, depth, capsys):
+    deep = '{"format": 1, "status": "secure", "kind": "risk", "plan": ' + "[" * depth + "]" * depth + "}"
+    (folder / "run.json").write_text(deep)
+    with pytest.raises(evlab.InputError, match=r"run\.json: is nested more than 20 levels.*leave out --resume"):
+        resume(folder, 8)
+    (folder / "summary.json").write_text(deep)
+    with pytest.raises(evlab.InputError, match=r"summary\.json: is nested more than 20 levels.*another folder"):
+        resume(folder, 8)
+    with pytest.raises(evlab.InputError, match=r"summary\.json: is nested more than 20 levels"):
+        read_result(folder)
+    assert main(["check", str(SAVED / "risk.toml"), "--out", str(folder)]) == 2
+    assert "summary.json" in capsys.readouterr().err and (folder / "summary.json").read_text() == deep
