@@ -2,11 +2,14 @@
 
 import hashlib
 from dataclasses import fields, is_dataclass
+from inspect import isroutine
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from evlab.grid import Grid
+from evlab.powerflow.elimination import plan_for
 from evlab.risk.rows import lean
 from evlab.study import Study
 
@@ -26,14 +29,23 @@ _FORMAT_1 = {
 
 def identity(study: Study, **settings: Any) -> dict[str, str]:
     """A short hash of each part of the study, and of each setting of the run."""
-    parts = _counted(lean(study)) | settings
+    parts = _counted(lean(study)) | {"net": None} | settings
     return {name: hashlib.sha256(repr(_plain(part)).encode()).hexdigest()[:16] for name, part in parts.items()}
 
 
 def _counted(value: Any) -> dict[str, Any]:
-    later = fields(value)[_FORMAT_1.get(type(value).__name__, len(fields(value))) :]
-    unused = [field.name for field in later if _plain(getattr(value, field.name)) == _plain(field.default)]
-    return {field.name: getattr(value, field.name) for field in fields(value) if field.name not in unused}
+    """The fields of a dataclass that go into its hash."""
+    parts = {field.name: getattr(value, field.name) for field in fields(value)}
+    if isinstance(value, Grid):
+        parts["plan"] = plan_for(value)  # as format 1 held it
+        if len(set(value.circuit.unit_bus)) == len(value.circuit.unit_bus):
+            parts["slack_weight"] = None  # the circuit's shares say the same
+    for field in fields(value)[_FORMAT_1.get(type(value).__name__, len(parts)) :]:
+        part = parts[field.name]
+        blank = isinstance(part, np.ndarray) and part.dtype.kind == "f" and np.isnan(part).all()
+        if field.name[0] == "_" or blank or _plain(part) == _plain(field.default):
+            del parts[field.name]
+    return {field.name: parts[field.name] for field in fields(value) if field.name in parts}
 
 
 def _plain(value: Any) -> Any:
@@ -42,12 +54,12 @@ def _plain(value: Any) -> Any:
         parts = list(_counted(value).items())
         first = _FORMAT_1.get(type(value).__name__, len(parts))
         return _plain([part for _, part in parts[:first]] + parts[first:])
-    if isinstance(value, np.ndarray | pd.Index):
+    if isinstance(value, np.ndarray | pd.Index) and value.dtype.kind not in "OU":
         return hashlib.sha256((np.asarray(value).astype(np.complex64).round(9) + 0).tobytes()).hexdigest()
     if isinstance(value, dict):
         return _plain(list(value.items()))
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple | np.ndarray | pd.Index):
         return [_plain(each) for each in value]
     if isinstance(value, np.generic):
         value = value.item()
-    return repr(value).removesuffix(".0")
+    return value.__qualname__ if isroutine(value) else repr(value).removesuffix(".0")
