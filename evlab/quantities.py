@@ -1,4 +1,6 @@
-"""The day, the array types and the tolerances that every module shares."""
+"""The day, the types and the tolerances that every module shares."""
+
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,6 +11,10 @@ Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
+
+Energy = Literal["total", "aggregator", "vehicle"]
+Scaling = Literal["forecast", "literal"]
+Dispatch = Literal["proportional", "case"]
 
 # A limit counts as kept when it is passed by no more than this.
 TOLERANCE_PU = 1e-4

@@ -1,7 +1,6 @@
 """A study: the grid, one day of load and wind, the aggregators, and what to optimise."""
 
 from dataclasses import dataclass, field
-from typing import Literal
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -9,11 +8,7 @@ from pandapower import pandapowerNet
 from evlab.errors import InputError
 from evlab.fleet import Fleet, Forecast
 from evlab.grid import Grid
-from evlab.quantities import Floats
-
-Energy = Literal["total", "aggregator", "vehicle"]
-Scaling = Literal["forecast", "literal"]
-Dispatch = Literal["proportional", "case"]
+from evlab.quantities import Dispatch, Energy, Floats, Scaling
 
 
 @dataclass(frozen=True, eq=False)

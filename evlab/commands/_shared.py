@@ -32,8 +32,18 @@ def folder(text: str) -> Path:
     return Path(text).expanduser()
 
 
+def refuse_early(args: argparse.Namespace) -> None:
+    """Check the result folder and the study file before the numerical libraries load, which takes seconds."""
+    from evlab.readers.studies import read_keys
+    from evlab.writers.atomic import check_writable
+
+    check_writable(args.out)
+    read_keys(args.study)
+
+
 def open_study(args: argparse.Namespace) -> "Study":
     """Load the study, once it is known that its result can be written."""
+    refuse_early(args)
     from evlab.commands._precompile import compiling_meanwhile
 
     with compiling_meanwhile():

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from evlab.commands._shared import folder, progress
+from evlab.commands._shared import folder, progress, refuse_early
 from evlab.readers.bundled import data_dir
 
 
@@ -15,13 +15,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    refuse_early(args)
     with progress("reading the study") as say:
         from evlab.readers.studies import load_study
         from evlab.reproduction import run_case_study
         from evlab.reproduction.report import tally, write_reproduction
-        from evlab.writers.atomic import check_writable
 
-        check_writable(args.out)
         runs = run_case_study(load_study(args.study, seed=args.seed), args.repeats, say)
         say("testing the claims and drawing the figures")
         claims = write_reproduction(runs, args.out, bundled=_is_bundled(args.study))

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from evlab.commands._shared import folder
+from evlab.commands._shared import folder, refuse_early
 from evlab.errors import InputError
 from evlab.risk.options import MARGIN_STEP, MAX_DAYS, MAX_WORKERS, TARGET
 
@@ -29,6 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    refuse_early(args)
     from evlab.readers.studies import load_study
     from evlab.risk import assess
     from evlab.study import Margins

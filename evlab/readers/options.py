@@ -45,7 +45,7 @@ class DatedOptions(TableOptions):
     @field_validator("timezone", "stamps_timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        from evlab.readers.tables.zones import find_zone  # it needs pandas, which `--help` should not wait for
+        from evlab.readers.tables.zones import find_zone  # it needs numpy, which `--help` should not wait for
 
         if name is not None and find_zone(name) is None:
             raise ValueError(f'"{name}" is not a known time zone; use a name like Europe/Oslo, or UTC, or UTC+01:00')

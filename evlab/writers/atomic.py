@@ -8,14 +8,16 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from evlab.errors import InputError
 
-Content: TypeAlias = pd.DataFrame | dict[str, Any] | str | bytes | Path
+if TYPE_CHECKING:  # a command checks its folder before pandas loads
+    import pandas as pd
+
+Content: TypeAlias = "pd.DataFrame | dict[str, Any] | str | bytes | Path"
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -66,7 +68,7 @@ def writing_folder(folder: str | Path, stale: Iterable[str] = ()) -> Iterator[Pa
         _move_all(moves + [(new / name, folder / name) for name in written])
 
 
-def write_csv(table: pd.DataFrame, path: str | Path) -> None:
+def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
     """Write a table without its index. Text that a spreadsheet would run as a formula gets an apostrophe first."""
     table = table.rename(columns=_as_text)
     for column in table.select_dtypes(["object", "string", "category"]):

@@ -10,14 +10,14 @@ from evlab import changes, fleet
 from evlab.errors import InputError, errors_at
 from evlab.grid import Grid
 from evlab.quantities import HOURS, Floats
-from evlab.readers.bundled import data_dir
 from evlab.readers.grids import read_network
 from evlab.readers.logs import read_log
 from evlab.readers.options import LogOptions, ProfileOptions
 from evlab.readers.profiles import read_profile
 from evlab.readers.schedules import read_forecast_table
 from evlab.readers.studies.keys import AllowanceKeys, ShapeKeys, StudyKeys
-from evlab.readers.studies.parsing import check_keys, read_toml
+from evlab.readers.studies.parsing import check_keys, read_keys
+from evlab.readers.studies.parsing import file_beside as _file
 from evlab.sampling import sample_fleet
 from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm, check_energy
 
@@ -33,10 +33,7 @@ def load_study(
 
     `seed` and `weights` replace the study's own, and `vehicles` the size of every sampled or logged fleet.
     """
-    path = _locate(path_or_name)
-    tables, notes = read_toml(path)
-    with errors_at(str(path)):
-        keys = check_keys(tables)
+    path, tables, keys, notes = read_keys(path_or_name)
     if seed is not None:
         tables["seed"] = np.asarray(seed).tolist()
     if weights is not None:
@@ -54,25 +51,6 @@ def load_study(
         with errors_at("[grid] case"):
             net, assumed = read_network(case if case.isidentifier() else _file(path.parent, case))
         return build_study(keys, path, net, notes + _still_true(assumed, keys))
-
-
-def _locate(path_or_name: str | Path) -> Path:
-    path = Path(path_or_name).expanduser()
-    bundled = {each.parent.name: each for each in data_dir().glob("*/study.toml")}
-    try:
-        if str(path_or_name) in bundled and not path.is_file() and isinstance(path_or_name, str):
-            return bundled[path_or_name]
-        path = path / "study.toml" if path.is_dir() else path
-        if path.is_file():
-            return path
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    raise InputError(f'{path}: there is no such study. Give a .toml file, or "paper" for the bundled study.')
-
-
-def _file(folder: Path, name: str) -> Path:
-    """Paths are relative to the study, and may be written with either kind of slash."""
-    return folder / Path(name.replace("\\", "/"))
 
 
 def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequence[str] = ()) -> Study:
@@ -110,9 +88,9 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         energy=keys.objective.energy,
         dispatch=keys.grid.dispatch,
         listed_outages=outages,
-        waiver=Allowance(**dict(security.waiver_allowance or AllowanceKeys())) if waive else None,
+        waiver=Allowance(**(security.waiver_allowance or AllowanceKeys()).given()) if waive else None,
         margins=Margins(**dict(security.margins)),
-        uncertainty=Uncertainty(**dict(keys.uncertainty)),
+        uncertainty=Uncertainty(**keys.uncertainty.given()),
         seed=keys.seed,
         notes=tuple(dict.fromkeys(notes)),
     )

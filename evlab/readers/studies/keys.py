@@ -4,10 +4,10 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
+from evlab.quantities import Dispatch, Energy, Scaling
 from evlab.readers.options import LogOptions, ProfileOptions
 from evlab.readers.studies.values import Bus, Day, FileKeys, Keys, Name, Number, Positive, Share, Size, Text, list_of
 from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
-from evlab.study import Allowance, Dispatch, Energy, Scaling, Uncertainty
 
 MAX_AGGREGATORS = 500
 MAX_SAMPLED = 50_000_000  # vehicles in the whole study
@@ -138,9 +138,11 @@ class MarginKeys(Keys):
 
 
 class AllowanceKeys(Keys):
-    vm_pu: Annotated[Size, Field(le=0.5)] = Allowance.vm_pu
-    loading_percent: Size = Allowance.loading_percent
-    p_mw: Size = Allowance.p_mw
+    """The defaults are those of `evlab.study.Allowance`."""
+
+    vm_pu: Annotated[Size, Field(le=0.5)] | None = None
+    loading_percent: Size | None = None
+    p_mw: Size | None = None
 
 
 class SecurityKeys(Keys):
@@ -158,10 +160,12 @@ class SecurityKeys(Keys):
 
 
 class UncertaintyKeys(Keys):
-    load: Share = Uncertainty.load
-    wind: Share = Uncertainty.wind
-    charging: Share = Uncertainty.charging
-    correlation: Share = Uncertainty.correlation
+    """The defaults are those of `evlab.study.Uncertainty`."""
+
+    load: Share | None = None
+    wind: Share | None = None
+    charging: Share | None = None
+    correlation: Share | None = None
 
 
 class StudyKeys(Keys):
@@ -190,3 +194,10 @@ class StudyKeys(Keys):
         if sampled > MAX_SAMPLED:
             raise ValueError(f"samples {sampled:,} vehicles, and the limit is {MAX_SAMPLED:,}. Use a table or a log.")
         return self
+
+    def files(self) -> list[tuple[str, str]]:
+        """Each file that the study names, after the place that names it."""
+        named = [("[grid] case", self.grid.case if "." in self.grid.case else None), ("[load]", self.load.profile)]
+        named += [(f"wind farm at bus {farm.bus}", farm.profile) for farm in self.wind]
+        named += [(f'aggregator "{each.name}"', each.table or each.log) for each in self.aggregator]
+        return [(place, name) for place, name in named if name]

@@ -2,6 +2,7 @@
 
 import difflib
 import json
+import os
 import re
 import tomllib
 from collections.abc import Iterator
@@ -11,7 +12,8 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from evlab.errors import InputError
+from evlab.errors import InputError, errors_at
+from evlab.readers.bundled import data_dir
 from evlab.readers.studies.keys import StudyKeys
 from evlab.readers.tables.text import decode, read_bytes
 
@@ -36,6 +38,41 @@ _RULES = {
     "too_short": "must have at least {min_length} entry",
     "too_long": "must have at most {max_length} entries",
 }
+
+
+def read_keys(path_or_name: str | Path) -> tuple[Path, dict[str, Any], StudyKeys, list[str]]:
+    """A study file's path, its tables, its checked keys and any note on it.
+
+    Nothing here imports pandas or pandapower, so the commands call it first and refuse a bad file at once.
+    """
+    path = _locate(path_or_name)
+    tables, notes = read_toml(path)
+    with errors_at(str(path)):
+        keys = check_keys(tables)
+        keys.fleet.model()
+        for place, name in keys.files():
+            if not os.path.exists(file := file_beside(path.parent, name)):
+                raise InputError(f"{place}: {file}: there is no such file. Give its path from the study's folder.")
+    return path, tables, keys, notes
+
+
+def _locate(path_or_name: str | Path) -> Path:
+    path = Path(path_or_name).expanduser()
+    bundled = {each.parent.name: each for each in data_dir().glob("*/study.toml")}
+    try:
+        if str(path_or_name) in bundled and not path.is_file() and isinstance(path_or_name, str):
+            return bundled[path_or_name]
+        path = path / "study.toml" if path.is_dir() else path
+        if path.is_file():
+            return path
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
+    raise InputError(f'{path}: there is no such study. Give a .toml file, or "paper" for the bundled study.')
+
+
+def file_beside(folder: Path, name: str) -> Path:
+    """Paths are relative to the study, and may be written with either kind of slash."""
+    return folder / Path(name.replace("\\", "/"))
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], list[str]]:

@@ -1,12 +1,18 @@
 """The kinds of value and of table that a study file holds."""
 
-import io
+import re
 from typing import Annotated, Any
 
-import pandas as pd
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from evlab.quantities import HOURS
+
+# What pandas reads from a table as a number, a switch or a gap.
+_NOT_TEXT = re.compile(
+    r"(?i:(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|true|false)"
+    r"|#N/A|#N/A N/A|#NA|1\.#IND|1\.#QNAN|<NA>|N/A|NA|NULL|NaN|None|n/a|nan|null",
+    re.ASCII,
+)
 
 
 def list_of(length: int, what: str) -> BeforeValidator:
@@ -31,7 +37,7 @@ def _plain_name(name: str) -> str:
     """A name has to come back from a CSV file as the same text, in pandas and in a spreadsheet."""
     if not name or name != name.strip() or not name.isprintable() or len(name) > 60:
         raise ValueError("must be 1 to 60 printable characters, with no space at either end.")
-    if name[0] in "=+-@'" or pd.read_csv(io.StringIO(pd.Series([name]).to_csv(index=False))).iat[0, 0] != name:
+    if name[0] in "=+-@'" or _NOT_TEXT.fullmatch(name):
         raise ValueError(
             f'"{name}" would be read from a table as a number, a gap or a formula. Use a name such as "EV1".'
         )
@@ -52,6 +58,10 @@ class Keys(BaseModel):
     """A table of the study file."""
 
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True, defer_build=True)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file sets."""
+        return self.model_dump(exclude_unset=True)
 
 
 class FileKeys(BaseModel):

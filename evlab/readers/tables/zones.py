@@ -6,7 +6,6 @@ from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
-import pandas as pd
 
 from evlab.quantities import Floats
 
@@ -63,6 +62,8 @@ def offsets_of_clock(clock_s: Floats, zone: tzinfo, second_pass: bool = False) -
 
 
 def _look_up(utc_s: np.ndarray, zone: tzinfo) -> Floats:
+    import pandas as pd  # checking a study's time zone should not wait for it
+
     instants = pd.DatetimeIndex(utc_s.astype("int64").astype("datetime64[s]"))
     return (instants.tz_localize("UTC").tz_convert(zone).tz_localize(None) - instants).total_seconds().to_numpy()
 
