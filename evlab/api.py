@@ -3,25 +3,19 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from time import perf_counter
-from typing import Literal, get_args
+from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
-from evlab.limits import KEPT
+from evlab.grid import Grid, is_stale
 from evlab.objectives import objectives, scales
-from evlab.quantities import Floats
 from evlab.result import Result
-from evlab.security import Screening, screen
-from evlab.solvers.benders import MAX_ITERATIONS, benders
-from evlab.solvers.descent import MAX_STEPS, descend
-from evlab.solvers.direct import direct
-from evlab.solvers.history import Iteration, record
+from evlab.security import screen
+from evlab.solvers.optimise import Method, Options, Outcome, optimise
 from evlab.study import Energy, Scaling, Study
-
-Method = Literal["benders", "direct"]
+from evlab.vehicles import violated_sets
 
 
 def check(study: Study, schedule: ArrayLike | None = None) -> Result:
@@ -32,8 +26,9 @@ def check(study: Study, schedule: ArrayLike | None = None) -> Result:
             f"{study.name}: a schedule needs finite MW of shape {study.forecast_mw.shape}, a row per hour and a column "
             f"per aggregator; this one has shape {schedule_mw.shape} and {(~np.isfinite(schedule_mw)).sum()} gaps."
         )
+    study = _current(study)
     screening = screen(study, schedule_mw)
-    return _result(study, screening.status, "check", schedule_mw, screening)
+    return _result(Outcome(study, schedule_mw, screening.status, screening), "check")
 
 
 def solve(
@@ -54,51 +49,20 @@ def solve(
     constraint. `max_iterations` limits Benders iterations, or else the convex models solved. `progress` is given
     a line of text as work is done.
     """
-    study = _overridden(study, method, energy, weights, scaling, max_iterations)
-    say = progress or (lambda line: None)
-    history: list[Iteration] = []
-
-    if not security:
-        began = perf_counter()
-        descent = descend(study, relaxation=relaxation and method == "benders", max_steps=max_iterations or MAX_STEPS)
-        seconds, screening = perf_counter() - began, screen(study, descent.schedule_mw)
-        intact_holds = (screening.unwaived[:, 0] <= KEPT).all()
-        status = "not_converged" if not descent.converged else screening.status if intact_holds else "infeasible"
-        history.append(record(study, descent, screening, seconds))
-        return _result(study, status, "no-security", descent.schedule_mw, screening, history)
-
-    if method == "benders":
-
-        def report(iteration: Iteration) -> None:
-            history.append(iteration)
-            say(f"iteration {len(history)}: {iteration.violated} states violated, {len(iteration.cuts)} cuts")
-
-        limit = max_iterations or MAX_ITERATIONS
-        ending, schedule_mw, screening = benders(study, relaxation=relaxation, max_iterations=limit, report=report)
-        if ending != "blocked":
-            status = screening.status if ending == "converged" else "not_converged"
-            return _result(study, status, method, schedule_mw, screening, history)
-        say("the cuts leave no schedule; the direct solve checks that")
-
-    began = perf_counter()
-    descent = direct(
-        study,
-        max_steps=max_iterations if max_iterations and method == "direct" else MAX_STEPS,
-        report=lambda screening: say(f"direct step: {len(screening.violated())} states violated"),
-    )
-    seconds, screening = perf_counter() - began, screen(study, descent.schedule_mw)
-    history.append(record(study, descent, screening, seconds, solver="direct"))
-    status = "infeasible" if screening.status == "insecure" else screening.status
-    return _result(
-        study, status if descent.converged else "not_converged", method, descent.schedule_mw, screening, history
-    )
+    study = _overridden(_current(study), method, energy, weights, scaling, max_iterations)
+    outcome = optimise(study, Options(method, security, relaxation, max_iterations, progress or Options.progress))
+    return _result(outcome, method if security else "no-security")
 
 
-def _result(
-    study: Study, status: str, method: str, schedule_mw: Floats, screening: Screening, history: Sequence[Iteration] = ()
-) -> Result:
-    values = objectives(study, schedule_mw)
-    return Result(study, status, method, schedule_mw, values, tuple(scales(study).tolist()), screening, tuple(history))
+def _result(outcome: Outcome, method: str) -> Result:
+    study, schedule_mw, sizes = outcome.study, outcome.schedule_mw, tuple(scales(outcome.study).tolist())
+    values = objectives(replace(study, fixed_scales=sizes), schedule_mw)
+    return Result(study, outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history)
+
+
+def _current(study: Study) -> Study:
+    """Take in any change that was made to the study's net in place."""
+    return replace(study, grid=Grid.from_net(study.net)) if is_stale(study.grid) else study
 
 
 def _overridden(
@@ -114,11 +78,15 @@ def _overridden(
         if value not in get_args(choices):
             raise InputError(f"{name} is {value!r}; choose one of {', '.join(get_args(choices))}.")
     numbers = [float(weight) for weight in (study.weights if weights is None else weights)]
-    if len(numbers) != 3 or not all(0 <= weight < math.inf for weight in numbers) or not any(numbers):
+    more = [*(term.weight for term in study.terms), study.generation and study.generation.cost_weight]
+    if len(numbers) != 3 or not all(0 <= weight < math.inf for weight in numbers) or not any([*numbers, *more]):
         raise InputError(
             f"weights are {numbers}; give three numbers, for voltage, losses and deviation, "
             "none negative and not all zero."
         )
     if max_iterations is not None and max_iterations < 1:
         raise InputError(f"max_iterations is {max_iterations}; give 1 or more.")
-    return replace(study, energy=energy, scaling=scaling, weights=(numbers[0], numbers[1], numbers[2]))
+    fleets = tuple(replace(each, overfull=violated_sets) for each in study.aggregators)
+    return replace(
+        study, aggregators=fleets, energy=energy, scaling=scaling, weights=(numbers[0], numbers[1], numbers[2])
+    )

@@ -2,33 +2,56 @@
 
 import numpy as np
 
-from evlab.quantities import HOURS, Complexes, Floats
+from evlab.quantities import HOURS, Bools, Complexes, Floats, Ints
 from evlab.study import Study
 
 
 def unit_setpoints_mw(study: Study) -> Floats:
-    """Each unit's output with no charging and no losses, of shape (hours, units).
+    """Each unit's set output, of shape (hours, units). The distributed slack adds what is still missing.
 
-    Wind farms follow their profiles. The others share load less wind, in proportion to their maximum power
-    or, with `dispatch = "case"`, to the case's own outputs. Charging and losses go to the distributed slack.
+    Wind farms follow their profiles. Unless a plan gives their outputs, the other running units share load less wind,
+    in proportion to their maximum power or, with `dispatch = "case"`, to the case's own outputs.
     """
-    grid = study.grid
-    share = grid.circuit.share[grid.circuit.unit_bus]
-    pattern = np.array(grid.case_p_mw if study.dispatch == "case" else share)
-    wind_mw = np.zeros((HOURS, len(share)))
+    grid, on = study.grid, running(study)
+    given_mw, free = np.zeros(on.shape), on.copy()
+    if study.plan is not None:  # a unit with equal limits has no choice
+        free &= grid.min_p_mw < grid.max_p_mw
+        given_mw += (on & ~free) * grid.max_p_mw
     for farm in study.wind:
         unit = grid.unit_index.get_loc(farm.gen)
-        wind_mw[:, unit], pattern[unit] = farm.output_mw, 0.0
-    if pattern.sum() <= 0:  # a case that states no dispatch
-        pattern = share
-    rest_mw = study.load_factor * grid.case_load_mva.real.sum() - grid.fixed_mva.real.sum() - wind_mw.sum(axis=1)
-    return wind_mw + np.outer(rest_mw, pattern / pattern.sum())
+        given_mw[:, unit], free[:, unit] = farm.output_mw, False
+    if study.plan is not None and study.plan.p_mw is not None:
+        return np.where(free, study.plan.p_mw, given_mw)
+    pattern = free * (grid.case_p_mw if study.dispatch == "case" else grid.unit_share)
+    pattern = np.where(pattern.sum(axis=1, keepdims=True) > 0, pattern, free * grid.unit_share)
+    rest_mw = study.load_factor * grid.case_load_mva.real.sum() - grid.fixed_mva.real.sum() - given_mw.sum(axis=1)
+    return given_mw + rest_mw[:, None] * (pattern / np.maximum(pattern.sum(axis=1, keepdims=True), 1e-300))
+
+
+def running(study: Study) -> Bools:
+    """Which units run, of shape (hours, units)."""
+    return np.ones((HOURS, len(study.grid.unit_index)), bool) if study.plan is None else study.plan.on
+
+
+def unit_settings(study: Study, decisions: Floats, hour: Ints) -> tuple[Floats, Floats]:
+    """Each unit's set output and voltage, of shape (states, units), with any levers in `decisions` applied."""
+    grid, plan, levers = study.grid, study.plan, study.levers
+    p_mw = unit_setpoints_mw(study)[hour]
+    own = plan is None or plan.vm_pu is None
+    vm_pu = np.tile(grid.circuit.setpoint, (len(hour), 1)) if own else plan.vm_pu[hour]  # type: ignore[union-attr,index]
+    if levers is not None and decisions.shape[1] > len(study.aggregators):
+        outputs, voltages = study.lever_columns
+        p_mw[:, levers.output_unit] = 0.0
+        np.add.at(p_mw.T, levers.output_unit, decisions[:, outputs].T)
+        unit, column = np.nonzero(grid.circuit.unit_bus[:, None] == levers.voltage_bus)
+        vm_pu[:, unit] = decisions[:, voltages][:, column]
+    return p_mw, vm_pu
 
 
 def injections_mva(study: Study, setpoints_mw: Floats) -> Complexes:
     """The power injected at each bus with no charging, of shape (hours, buses)."""
     power = study.grid.fixed_mva - np.outer(study.load_factor, study.grid.case_load_mva)
-    power[:, study.grid.circuit.unit_bus] += setpoints_mw
+    np.add.at(power.T, study.grid.circuit.unit_bus, np.transpose(setpoints_mw))
     return power
 
 

@@ -1,8 +1,11 @@
 """A pandapower network as plain arrays. All use of pandapower's internals is confined to this module."""
 
 import copy
+import pickle
+import zlib
 from collections import Counter
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import networkx as nx
@@ -16,6 +19,7 @@ from pandapower.pypower.makeYbus import branch_vectors
 from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
+from evlab.errors import InputError
 from evlab.quantities import Bools, Complexes, Floats, Ints
 
 INTACT = -1  # in place of a branch position: nothing is out
@@ -61,6 +65,9 @@ class Grid:
     case_p_mw: Floats  # (units,)
     min_p_mw: Floats
     max_p_mw: Floats
+    min_vm_nminus1_pu: Floats | None = None  # (buses,) after an outage; NaN or None where the intact limit holds
+    max_vm_nminus1_pu: Floats | None = None
+    slack_weight: Floats | None = None  # (units,)
 
     @classmethod
     def from_net(cls, net: pandapowerNet) -> "Grid":
@@ -93,7 +100,7 @@ class Grid:
             for side in ("vn_hv_kv", "vn_lv_kv")
         ]
         names = [str(name) for name in net.bus.name]
-        return cls(
+        grid = cls(
             base_mva=base,
             circuit=Circuit(
                 from_bus,
@@ -125,21 +132,82 @@ class Grid:
             case_p_mw=np.array(gen.p_mw, float),
             min_p_mw=np.array(gen.min_p_mw, float),
             max_p_mw=np.array(gen.max_p_mw, float),
+            min_vm_nminus1_pu=np.array(net.bus.get("min_vm_nminus1_pu", np.full(len(names), np.nan)), float),
+            max_vm_nminus1_pu=np.array(net.bus.get("max_vm_nminus1_pu", np.full(len(names), np.nan)), float),
+            slack_weight=np.array(gen.slack_weight, float),
         )
+        vars(grid)["_source"] = net, _stamp(net)  # not a field, so an edited copy does not inherit it
+        return grid
+
+    @cached_property
+    def held_bus(self) -> Ints:
+        """The buses that have units, each once."""
+        return pd.unique(self.circuit.unit_bus)
+
+    @cached_property
+    def unit_held(self) -> Ints:
+        """Each unit's position in `held_bus`."""
+        return pd.factorize(self.circuit.unit_bus)[0]
+
+    @cached_property
+    def unit_share(self) -> Floats:
+        """Each unit's share of the slack when all run."""
+        weight = self.circuit.share[self.circuit.unit_bus] if self.slack_weight is None else self.slack_weight
+        return weight / weight.sum()
+
+    @cached_property
+    def unit_names(self) -> list[str]:
+        """By bus: "31", and "31#2" for the second there."""
+        return _numbered([self.bus_names[bus] for bus in self.circuit.unit_bus])
+
+    @cached_property
+    def _outage_names(self) -> np.ndarray:
+        return np.array([*self.branch_names, *(f"unit {name}" for name in self.unit_names), "intact"], object)
 
     def outage_name(self, branch: int) -> str:
-        """The name of the branch that is out, or "intact"."""
-        return "intact" if branch == INTACT else self.branch_names[branch]
+        """The name of what is out, or "intact". Outages are numbered by branch, and then by unit."""
+        return self._outage_names[branch]
 
     def outage_names(self, branches: Ints) -> np.ndarray:
         """`outage_name` for an array of positions."""
-        return np.array([*self.branch_names, self.outage_name(INTACT)], object)[branches]
+        return self._outage_names[branches]
 
     def admittance_matrix(self) -> sparse.csr_array:
         """G + jB of (8) for the intact grid, in per unit."""
         f, t, buses = self.circuit.from_bus, self.circuit.to_bus, np.arange(len(self.bus_names))
         values = np.concatenate([self.circuit.admittance.T.ravel(), self.circuit.shunt])
         return sparse.csr_array((values, (np.concatenate([f, f, t, t, buses]), np.concatenate([f, t, f, t, buses]))))
+
+
+def source_of(grid: Grid) -> pandapowerNet | None:
+    """The net that a grid was read from. None if the grid has been edited since."""
+    return vars(grid).get("_source", [None])[0]
+
+
+def is_stale(grid: Grid) -> bool:
+    """Whether a grid's net has been changed in place since the grid was read from it."""
+    net, stamp = vars(grid)["_source"]
+    return _stamp(net) != stamp
+
+
+def net_with_limits(net: pandapowerNet, grid: Grid) -> pandapowerNet:
+    """A copy of a net with the limits of an edited grid, whose source it becomes. Any other edit is refused."""
+    own, net = Grid.from_net(net), copy.deepcopy(net)
+    physics = [(*each.circuit, each.case_load_mva, each.fixed_mva, each.percent_per_pu) for each in (own, grid)]
+    if not all(map(np.array_equal, *physics)):
+        raise InputError("the study's grid and its net disagree. Change the net alone: the grid then follows it.")
+    for column in ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu"):
+        net.bus[column] = np.array(getattr(grid, column), float)
+    net.gen["p_mw"], net.gen["min_p_mw"], net.gen["max_p_mw"] = grid.case_p_mw, grid.min_p_mw, grid.max_p_mw
+    for element in set(grid.branch_element):
+        rows, columns = np.equal(grid.branch_element, element), ["max_loading_percent", "max_loading_percent_nminus1"]
+        net[element].loc[grid.branch_index[rows], columns] = np.c_[grid.normal_percent, grid.emergency_percent][rows]
+    vars(grid)["_source"] = net, _stamp(net)
+    return net
+
+
+def _stamp(net: pandapowerNet) -> int:
+    return zlib.crc32(pickle.dumps([net[name] for name in ("bus", "line", "trafo", "gen", "load", "sgen", "shunt")]))
 
 
 def _admittances(net: pandapowerNet) -> tuple[Complexes, Floats, Complexes]:
@@ -166,12 +234,17 @@ def _flat_start(from_bus: Ints, to_bus: Ints, susceptance: Floats, shift: Floats
 
 
 def _name_branches(bus_names: list[str], from_bus: Ints, to_bus: Ints) -> list[str]:
-    seen: Counter[tuple[int, int]] = Counter()
-    names = []
-    for a, b in zip(np.minimum(from_bus, to_bus).tolist(), np.maximum(from_bus, to_bus).tolist(), strict=True):
-        seen[a, b] += 1
-        names.append(f"{bus_names[a]}-{bus_names[b]}" + (f"#{seen[a, b]}" if seen[a, b] > 1 else ""))
-    return names
+    ends = zip(np.minimum(from_bus, to_bus).tolist(), np.maximum(from_bus, to_bus).tolist(), strict=True)
+    return _numbered([f"{bus_names[a]}-{bus_names[b]}" for a, b in ends])
+
+
+def _numbered(names: list[str]) -> list[str]:
+    seen: Counter[str] = Counter()
+    numbered = []
+    for name in names:
+        seen[name] += 1
+        numbered.append(name + (f"#{seen[name]}" if seen[name] > 1 else ""))
+    return numbered
 
 
 def _splitting(from_bus: Ints, to_bus: Ints) -> Bools:

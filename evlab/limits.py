@@ -5,11 +5,13 @@ low and high P limits. Its unit is the tolerance (1e-4 pu, 0.05 points of loadin
 kinds compare: 0 is on the limit, negative is inside, and above 1 the limit is broken.
 """
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from evlab.grid import INTACT, Grid
-from evlab.powerflow import Flow, Sensitivities, power_flow
+from evlab.powerflow import Flow, power_flow
 from evlab.quantities import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
 from evlab.study import Study
 
@@ -22,21 +24,20 @@ _UNITS = ("pu", "pu", "%", "MW", "MW")
 _TOLERANCES = (-TOLERANCE_PU, TOLERANCE_PU, TOLERANCE_PERCENT, -TOLERANCE_MW, TOLERANCE_MW)  # negative for a floor
 
 
-def limited_values(flow: Flow | Sensitivities, axis: int = -1) -> Floats:
+def limited_values(flow: Flow) -> Floats:
     """The quantity behind each limit, in its own unit, of shape (..., limits)."""
-    return np.concatenate([flow.vm_pu, flow.vm_pu, flow.loading_percent, flow.p_mw, flow.p_mw], axis=axis)
+    return np.concatenate([flow.vm_pu, flow.vm_pu, flow.loading_percent, flow.p_mw, flow.p_mw], axis=-1)
 
 
 def limit_values(study: Study) -> Floats:
     """Each limit less its margin, of shape (2, limits): for the intact grid, then after an outage."""
     grid, margins = study.grid, study.margins
-    low, high = grid.min_vm_pu + margins.vm_pu, grid.max_vm_pu - margins.vm_pu
-    return np.array(
-        [
-            np.concatenate([low, high, rating - margins.loading_percent, grid.min_p_mw, grid.max_p_mw])
-            for rating in (grid.normal_percent, grid.emergency_percent)
-        ]
-    )
+    intact = np.concatenate([grid.min_vm_pu, grid.max_vm_pu, grid.normal_percent, grid.min_p_mw, grid.max_p_mw])
+    after, buses = intact.copy(), len(grid.bus_names)
+    after[:buses], after[buses : 2 * buses] = grid.min_vm_nminus1_pu, grid.max_vm_nminus1_pu
+    after[2 * buses :][: len(grid.branch_names)] = grid.emergency_percent
+    inwards = _per_limit(grid, (margins.vm_pu, -margins.vm_pu, -margins.loading_percent, 0.0, 0.0))
+    return np.array([intact, np.where(np.isnan(after), intact, after)]) + inwards
 
 
 def excess(study: Study, flow: Flow) -> Floats:
@@ -44,37 +45,57 @@ def excess(study: Study, flow: Flow) -> Floats:
     past = limited_values(flow)
     past -= limit_values(study)[(flow.outage != INTACT).astype(int)]
     past /= _per_limit(study.grid, _TOLERANCES)
+    if not flow.on.all():  # a unit that is off has no limits
+        past[..., -2 * flow.on.shape[-1] :] -= 1e12 * ~np.concatenate([flow.on, flow.on], axis=-1)
     return past
 
 
 def excess_per_mw(study: Study, flow: Flow) -> Floats:
     """The sensitivity of `excess` to charging, of shape (..., limits, aggregators)."""
-    return limited_values(flow.per_mw, axis=-2) / _per_limit(study.grid, _TOLERANCES)[:, None]
+    each = flow.per_mw
+    slopes = np.concatenate([each.vm_pu, each.vm_pu, each.loading_percent, each.p_mw, each.p_mw], axis=-2)
+    return slopes / _per_limit(study.grid, _TOLERANCES)[:, None]
+
+
+def excess_slopes(study: Study, flow: Flow, state: Ints, limit: Ints) -> Floats:
+    """`excess_per_mw(study, flow)[state, limit]`, without working out the rest."""
+    each, kinds = flow.per_mw, _per_limit(study.grid, tuple(range(5)))
+    kind = kinds[limit]
+    item, slopes = limit - np.searchsorted(kinds, kind), np.empty((len(limit), each.slack_mw.shape[-1]))
+    for rows, of in ((kind < 2, each.of_buses), (kind == 2, each.of_branches), (kind > 2, each.of_units)):
+        if rows.any():
+            slopes[rows] = of((state[rows],), item[rows])
+    return slopes / np.take(_TOLERANCES, kind)[:, None]
 
 
 def without_charging(study: Study, hour: Ints, outage: Ints) -> Flow:
     """The same states with no vehicles at all."""
+    if study.baseline is not None:
+        study = replace(study, plan=study.baseline)
     return power_flow(study, np.zeros(len(study.aggregators)), hour, outage)
 
 
-def waived(study: Study, before: Floats) -> Floats:
-    """The excess that the study's waiver permits, given the excess with no charging, of shape (..., limits).
+def waived(study: Study, before: Flow) -> Floats:
+    """The excess that the study's waiver permits, given the states with no charging, of shape (..., limits).
 
     A limit that is already broken may get worse by the allowance. One that is only inside its margin may too,
-    but never past the limit itself. A state with no solution is waived whole.
+    but never past the limit itself. An outage with no solution is waived whole; the intact grid never is.
     """
+    past = excess(study, before)
     if study.waiver is None:
-        return np.zeros_like(before)
+        return np.zeros_like(past)
     allowance = _in_tolerances(study.grid, study.waiver.vm_pu, study.waiver.loading_percent, study.waiver.p_mw)
     margin = _in_tolerances(study.grid, study.margins.vm_pu, study.margins.loading_percent, 0.0)
-    permitted = np.where(before > margin + NOISE, before + allowance, np.minimum(before + allowance, margin))
-    return np.where(np.isnan(before), np.inf, np.where(before > NOISE, permitted, 0.0))
+    broken = NOISE if study.baseline is None else KEPT  # a baseline was solved for, and may rest on its limits
+    permitted = np.where(past > margin + broken, past + allowance, np.minimum(past + allowance, margin))
+    whole = ~before.solved & (before.outage != INTACT)
+    return np.where(whole[..., None], np.inf, np.where(past > broken, permitted, 0.0))
 
 
 def limit_labels(grid: Grid) -> pd.DataFrame:
     """A row per limit: its `kind`, `where` it is, its `unit`, and the size of its `tolerance`."""
     buses = [f"bus {name}" for name in grid.bus_names]
-    units = [f"unit at {buses[bus]}" for bus in grid.circuit.unit_bus]
+    units = [f"unit at bus {name}" for name in grid.unit_names]
     return pd.DataFrame(
         {
             "kind": _per_limit(grid, _KINDS),

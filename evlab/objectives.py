@@ -1,12 +1,12 @@
-"""The three objectives (2) to (4) and their weighted total (1)."""
+"""The three objectives (2) to (4), any further ones, and their weighted total (1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import HOURS, Floats
-from evlab.study import Study
+from evlab.study import Study, Term
 
 DESIRED_VM_PU = 1.0
 FORECAST_FLOOR = 0.01  # (4) divides by the forecast, or by this share of its peak if that is more
@@ -14,12 +14,18 @@ FORECAST_FLOOR = 0.01  # (4) divides by the forecast, or by this share of its pe
 
 @dataclass(frozen=True)
 class Objectives:
-    """Means over the day. Voltage, losses and the total are NaN when the intact grid has an hour with no solution."""
+    """Means over the day. Those that need a power flow are NaN when the intact grid has an hour with no solution."""
 
     voltage: float
     losses: float
     deviation: float
     total: float
+    more: dict[str, float] = field(default_factory=dict, repr=False, hash=False)  # the study's `terms`, such as cost
+
+    def __getattr__(self, name: str) -> float:
+        if name in vars(self).get("more", ()):
+            return self.more[name]
+        raise AttributeError(f"this study has no objective {name!r}")
 
 
 def hourly_voltage(flow: Flow) -> Floats:
@@ -34,7 +40,7 @@ def hourly_losses(flow: Flow) -> Floats:
 
 def hourly_deviation(study: Study, schedule_mw: Floats) -> Floats:
     """(4): the mean over aggregators of the squared relative change from the forecast."""
-    return (((schedule_mw - study.forecast_mw) / deviation_base_mw(study)) ** 2).mean(axis=-1)
+    return (((schedule_mw[..., : len(study.names)] - study.forecast_mw) / deviation_base_mw(study)) ** 2).mean(axis=-1)
 
 
 def deviation_base_mw(study: Study) -> Floats:
@@ -51,7 +57,24 @@ def voltage_per_mw(flow: Flow) -> Floats:
 
 def losses_per_mw(flow: Flow) -> Floats:
     """The gradient of `hourly_losses`, of shape (..., aggregators)."""
-    return (flow.per_mw.losses_mw - hourly_losses(flow)[..., None]) / _load_mw(flow)[..., None]
+    return (flow.per_mw.losses_mw - hourly_losses(flow)[..., None] * flow.per_mw.load_mw) / _load_mw(flow)[..., None]
+
+
+def voltage_curvature(study: Study, flow: Flow) -> Floats:
+    """Gauss-Newton: (2) is a sum of squares, so first derivatives give most of its second."""
+    d_vm = flow.per_mw.vm_pu
+    return 2 * (d_vm.swapaxes(1, 2) @ d_vm) / d_vm.shape[1]
+
+
+def losses_curvature(study: Study, flow: Flow) -> Floats:
+    """The same for (3), a sum of squared currents."""
+    return flow.per_mw.losses_curvature / _load_mw(flow)[:, None, None]
+
+
+PAPER_TERMS = (
+    Term("voltage", lambda _, flow: hourly_voltage(flow), lambda _, flow: voltage_per_mw(flow), voltage_curvature),
+    Term("losses", lambda _, flow: hourly_losses(flow), lambda _, flow: losses_per_mw(flow), losses_curvature),
+)
 
 
 def scales(study: Study) -> Floats:
@@ -60,6 +83,8 @@ def scales(study: Study) -> Floats:
     By default voltage and losses are divided by their values at the forecast (over the hours that have a solution).
     With `scaling = "literal"` the scales turn the means back into the paper's plain sums.
     """
+    if study.fixed_scales is not None:
+        return np.array(study.fixed_scales)
     if study.scaling == "literal":
         return 1 / (HOURS * np.array([len(study.grid.bus_names), 1, len(study.aggregators)]))
     flow = power_flow(study, study.forecast_mw)
@@ -69,12 +94,20 @@ def scales(study: Study) -> Floats:
     return np.array([*(mean if mean > 1e-12 else 1.0 for mean in means), 1.0])
 
 
+def weights_and_scales(study: Study) -> tuple[Floats, Floats]:
+    """Of voltage, losses, deviation and then the study's own terms."""
+    more = np.reshape([(term.weight, term.scale) for term in study.terms], (-1, 2))
+    return np.append(study.weights, more[:, 0]), np.append(scales(study), more[:, 1])
+
+
 def objectives(study: Study, schedule_mw: Floats) -> Objectives:
-    """The three objectives of a schedule (hours, aggregators), and their total (1)."""
-    flow = power_flow(study, schedule_mw)
-    means = np.array([hourly_voltage(flow), hourly_losses(flow), hourly_deviation(study, schedule_mw)]).mean(axis=1)
-    voltage, losses, deviation = means.tolist()
-    return Objectives(voltage, losses, deviation, total=float(np.dot(study.weights, means / scales(study))))
+    """The objectives of a schedule (hours, aggregators), and their total (1), which leaves out any of weight 0."""
+    flow, (weights, sizes) = power_flow(study, schedule_mw), weights_and_scales(study)
+    hourly = [hourly_voltage(flow), hourly_losses(flow), hourly_deviation(study, schedule_mw)]
+    means = np.mean([*hourly, *(term.hourly(study, flow) for term in study.terms)], axis=1)
+    voltage, losses, deviation, *more = means.tolist()
+    total = float(np.dot(weights, np.where(weights != 0, means / sizes, 0)))
+    return Objectives(voltage, losses, deviation, total, dict(zip((t.name for t in study.terms), more, strict=True)))
 
 
 def _load_mw(flow: Flow) -> Floats:

@@ -13,6 +13,7 @@ from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.study import Study
 
 NO_SOLUTION = "no solution"
+PASSED = ("secure", "secure_with_waivers", "intact_only")
 _BATCH = 500_000  # states x buses in memory at a time: about 100 MB
 
 
@@ -28,7 +29,8 @@ class Screening:
     lowest_bus: Ints  # positions
     fullest_branch: Ints
     excess: Floats  # of the worst limit, in tolerances (see `evlab.limits`); infinite with no solution
-    unwaived: Floats  # the same, less what the study waives
+    unwaived: Floats  # the same, less what the study waives; minus infinity if the state is waived whole
+    worst_limit: Ints  # the position of the limit behind `unwaived`
 
     @property
     def secure(self) -> Bools:
@@ -37,10 +39,10 @@ class Screening:
 
     @property
     def status(self) -> str:
-        """The verdict: secure, secure_with_waivers or insecure."""
-        if self.secure.all():
-            return "secure"
-        return "secure_with_waivers" if (self.unwaived <= KEPT).all() else "insecure"
+        """The verdict: secure, secure_with_waivers or insecure; intact_only for a pass that studied no outage."""
+        if (self.unwaived > KEPT).any():
+            return "insecure"
+        return "intact_only" if len(self.outages) == 1 else "secure" if self.secure.all() else "secure_with_waivers"
 
     def violated(self, by: float = KEPT) -> list[tuple[int, int]]:
         """The (hour, outage) pairs that pass a limit that is not waived by more than `by` tolerances, worst first."""
@@ -57,15 +59,14 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
     for batch in batches(study, len(columns), HOURS):
         flow = power_flow(study, np.asarray(schedule_mw)[:, None], hours, columns[batch])
         past = excess(study, flow)
-        worst = np.where(flow.solved, past.max(axis=-1), np.inf)
-        unwaived = worst.copy()
+        past[~flow.solved] = np.inf
+        worst = past.max(axis=-1)
         if study.waiver is not None and (broken := worst > NOISE).any():
-            before = without_charging(study, flow.hour[broken], flow.outage[broken])
-            left = (past[broken] - waived(study, excess(study, before))).max(axis=-1)
-            unwaived[broken] = np.where(before.solved, np.where(flow.solved[broken], left, np.inf), -np.inf)
+            permitted = waived(study, without_charging(study, flow.hour[broken], flow.outage[broken]))
+            past[broken] = np.where(np.isinf(permitted), -np.inf, past[broken] - np.nan_to_num(permitted))
         vm, loading = flow.vm_pu, flow.loading_percent
         extremes = vm.min(axis=-1), vm.max(axis=-1), loading.max(axis=-1), vm.argmin(axis=-1), loading.argmax(axis=-1)
-        parts.append((flow.solved, *extremes, worst, unwaived))
+        parts.append((flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)))
     return Screening(columns, *(np.hstack(field) for field in zip(*parts, strict=True)))
 
 
@@ -76,13 +77,13 @@ def batches(study: Study, count: int, states_each: int = 1) -> Iterator[slice]:
 
 
 def security_table(study: Study, screening: Screening) -> pd.DataFrame:
-    """A row per state. `element` and `index` are the pandapower branch that is out."""
+    """A row per state. `element` and `index` are the pandapower row that is out."""
     grid, out, solved = study.grid, np.tile(screening.outages, HOURS), screening.solved.ravel()
     return pd.DataFrame(
         {
             "hour": np.repeat(np.arange(HOURS), len(screening.outages)),
-            "element": np.array([*grid.branch_element, "none"], object)[out],
-            "index": np.append(grid.branch_index, -1)[out],
+            "element": np.array([*grid.branch_element, *["gen"] * len(grid.unit_index), "none"], object)[out],
+            "index": np.concatenate([grid.branch_index, grid.unit_index, [-1]])[out],
             "outage": grid.outage_names(out),
             "min_vm_pu": screening.min_vm_pu.ravel(),
             "max_vm_pu": screening.max_vm_pu.ravel(),
@@ -106,7 +107,7 @@ def not_studied(study: Study) -> pd.DataFrame:
             "reason": np.where(grid.splits, "its loss splits the grid", "not in the study's list"),
         }
     )
-    return table.drop(index=list(study.outages)).reset_index(drop=True)
+    return table.drop(index=list(study.outages), errors="ignore").reset_index(drop=True)
 
 
 def limit_table(study: Study, schedule_mw: Floats, screening: Screening) -> pd.DataFrame:
@@ -130,17 +131,18 @@ def describe(row: pd.Series) -> str:
     if row.kind == NO_SOLUTION:
         return f"{state}, the power flow has no solution{cause}"
     digits, unit = (4, "pu") if row.unit == "pu" else (2, row.unit)
-    return (
-        f"{state}, {row['where']} is at {row.value:.{digits}f} {unit} against a limit of {row.limit:g} {unit} "
-        f"({row.kind}, a shortfall of {row.shortfall:.{digits}f} {'points' if unit == '%' else unit})"
-        + (", a limit that is broken with no charging too" if cause else "")
+    found = f"{state}, {row['where']} is at {row.value:.{digits}f} {unit} against a limit of {row.limit:g} {unit}"
+    if row.waived:
+        return found
+    return f"{found} ({row.kind}, a shortfall of {row.shortfall:.{digits}f} {'points' if unit == '%' else unit})" + (
+        ", a limit that is broken with no charging too" if cause else ""
     )
 
 
 def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.DataFrame:
     flow, before = power_flow(study, schedule_mw[hours], hours, outages), without_charging(study, hours, outages)
     past, past_before = excess(study, flow), excess(study, before)
-    permitted = waived(study, past_before)
+    permitted = waived(study, before)
     left = past - permitted
     binding = (np.abs(left) <= KEPT) & ~(np.abs(past - past_before) < NOISE)
     broken = past > KEPT

@@ -1,14 +1,16 @@
 """A study: the grid, one day of load and wind, the aggregators, and what to optimise."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet, Forecast
-from evlab.grid import Grid
-from evlab.quantities import Dispatch, Energy, Floats, Scaling
+from evlab.grid import Grid, net_with_limits, source_of
+from evlab.quantities import Bools, Dispatch, Energy, Floats, Ints, Scaling
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +22,8 @@ class Aggregator:
     q_over_p: float
     forecast: Forecast
     fleet: Fleet | None = None  # None when only a table was given
+    # Under the `vehicle` rule: the sets of hours in which a day asks more than the fleet can draw, and their limits.
+    overfull: Callable[[Fleet, Floats], tuple[Bools, Floats]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,12 +63,43 @@ class Uncertainty:
 
 
 @dataclass(frozen=True, eq=False)
+class UnitPlan:
+    """What the units do. Arrays have shape (hours, units); wind farms follow their profiles whatever these say."""
+
+    on: Bools
+    p_mw: Floats | None = None  # None for the study's dispatch rule
+    vm_pu: Floats | None = None  # None for the net's own set-points
+
+
+@dataclass(frozen=True, eq=False)
+class Levers:
+    """Decisions beside charging. Each is one more column of a schedule: outputs in MW, then set-points in pu."""
+
+    output_unit: Ints  # (outputs,) a unit gives the sum of its columns, which fill in order
+    voltage_bus: Ints  # (set-points,)
+    low: Floats  # (hours, levers)
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """An objective that is the mean over hours of a function of the intact power flow. See `evlab.objectives`."""
+
+    name: str
+    hourly: Callable[..., Floats]  # (study, flow) -> (hours,)
+    per_mw: Callable[..., Floats]  # (study, flow) -> its gradient, (hours, decisions)
+    curvature: Callable[..., Floats] | None = None  # an estimate, (hours, decisions, decisions); it only saves steps
+    weight: float = 0.0
+    scale: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
 class Study:
     """One scheduling problem. Every schedule is an array of shape (hours, aggregators), in MW."""
 
     name: str
     net: pandapowerNet  # with limits, wind farms and aggregators; other loads at the case's own size
-    grid: Grid  # the same network as arrays: `Grid.from_net(net)`
+    grid: Grid  # the same network as arrays. Replace either one, and the other follows
     load_factor: Floats  # (hours,): the scale times the load profile
     wind: tuple[WindFarm, ...]
     aggregators: tuple[Aggregator, ...]
@@ -78,6 +113,26 @@ class Study:
     uncertainty: Uncertainty = field(default_factory=Uncertainty)
     seed: int = 0
     notes: tuple[str, ...] = ()  # what the readers assumed or changed, for the user to see
+    fixed_scales: tuple[float, ...] | None = None  # of voltage, losses and deviation, in place of `scaling`'s
+    terms: tuple[Term, ...] = ()  # objectives beyond the paper's three
+    plan: UnitPlan | None = None  # None: all units run, by the dispatch rule
+    baseline: UnitPlan | None = None  # what they do on the day with no charging that waivers count from; None: `plan`
+    unit_outages: tuple[int, ...] = ()  # the units whose loss is studied
+    levers: Levers | None = None
+    generation: Any = None  # an `evlab.generation.Generation`, which the core never reads
+    _pair: tuple[pandapowerNet, Grid] | None = field(default=None, repr=False)  # tells what `replace` has changed
+
+    def __post_init__(self) -> None:
+        net, grid = self.net, self.grid
+        if net is not None and (source := source_of(grid)) is not net:  # a worker's copy travels without its net
+            if self._pair and grid is self._pair[1]:
+                grid = Grid.from_net(net)
+            elif self._pair and net is self._pair[0] and source is not None:
+                net = source
+            else:
+                grid = replace(grid)
+                net = net_with_limits(net, grid)
+        vars(self).update(net=net, grid=grid, _pair=(net, grid))
 
     @property
     def names(self) -> list[str]:
@@ -101,10 +156,22 @@ class Study:
 
     @property
     def outages(self) -> tuple[int, ...]:
-        """The branches whose loss is studied, as positions in the grid's branches."""
-        if self.listed_outages is not None:
-            return self.listed_outages
-        return tuple(np.flatnonzero(~self.grid.splits).tolist())
+        """The outages that are studied: positions in the grid's branches, then any units' after those."""
+        branches = np.flatnonzero(~self.grid.splits).tolist() if self.listed_outages is None else self.listed_outages
+        return (*branches, *(len(self.grid.branch_names) + unit for unit in self.unit_outages))
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and highest of every decision, each of shape (hours, aggregators + levers)."""
+        if self.levers is None:
+            return self.min_mw, self.max_mw
+        return np.hstack([self.min_mw, self.levers.low]), np.hstack([self.max_mw, self.levers.high])
+
+    @property
+    def lever_columns(self) -> tuple[slice, slice]:
+        """Where the outputs and the set-points are among the decisions."""
+        first, outputs = len(self.aggregators), len(self.levers.output_unit) if self.levers else 0
+        return slice(first, first + outputs), slice(first + outputs, None)
 
 
 def check_energy(aggregators: tuple[Aggregator, ...], energy: Energy) -> None:

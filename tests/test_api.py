@@ -202,13 +202,13 @@ def test_infeasible_only_because_the_energy_does_not_fit(reference, method):
 
 
 @METHODS
-def test_an_hour_with_no_solution_at_all_is_infeasible_unless_waived(reference, method):
+def test_an_hour_with_no_solution_at_all_is_infeasible_even_with_waivers(reference, method):
     study = replace(reference, load_factor=reference.load_factor * np.where(np.arange(24) == 3, 5, 1))
     result = evlab.solve(study, method=method)
     assert result.status == "infeasible"
     assert "in hour 3" in result.message
     assert np.isnan(result.objectives.total)
-    assert evlab.solve(replace(study, waiver=Allowance()), method=method).status == "secure_with_waivers"
+    assert evlab.solve(replace(study, waiver=Allowance()), method=method).status == "infeasible"
 
 
 def test_without_security_the_intact_limits_still_hold(reference):

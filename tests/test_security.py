@@ -93,14 +93,12 @@ def test_a_waived_margin_never_waives_the_limit_behind_it(reference):
     assert worst.shortfall == pytest.approx(0.9 - worst.value)
 
 
-def test_a_state_with_no_solution_even_without_charging_is_waived_whole(reference):
+def test_an_intact_state_with_no_solution_is_never_waived(reference):
     study = replace(reference, load_factor=reference.load_factor * np.where(np.arange(24) == 18, 3, 1))
-    nothing = np.zeros((24, 3))
-    assert evlab.check(study, nothing).status == "insecure"
-    result = evlab.check(replace(study, waiver=Allowance()), nothing)
-    assert result.status == "secure_with_waivers"
+    result = evlab.check(replace(study, waiver=Allowance()), np.zeros((24, 3)))
+    assert result.status == "insecure"
     assert result.violations.kind.tolist() == ["no solution"] * 36
-    assert result.violations.waived.all()
+    assert result.violations.query("not waived").outage.tolist() == ["intact"]
 
 
 @pytest.mark.parametrize("schedule", [np.zeros((23, 3)), np.full((24, 3), np.nan)])

@@ -5,20 +5,19 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 import numpy as np
 
 from evlab.grid import Circuit
 from evlab.powerflow.elimination import Plan
-from evlab.powerflow.newton import States, Work, solve_states
+from evlab.powerflow.newton import Directions, States, Work, solve_states
+from evlab.powerflow.searching import threads
 
 
 @contextmanager
 def compiling_meanwhile() -> Iterator[None]:
     """Fill numba's cache from a second process. If that fails, the power flow compiles on first use as usual."""
-    cache = solve_states.stats.cache_path  # type: ignore[attr-defined]
-    if not cache or (os.cpu_count() or 1) < 2 or any(Path(cache).glob("newton.solve_states*.nbc")):
+    if not solve_states.compiled.stats.cache_path or threads() < 2 or solve_states.cache_files():
         yield
         return
     quiet = subprocess.DEVNULL
@@ -32,14 +31,14 @@ def compiling_meanwhile() -> Iterator[None]:
 
 def compile_power_flow() -> None:
     """Solve a batch of no states, with arrays of the types that real ones have."""
-    f1, f2, i1, i2, c1, c2, c3, u1, u2 = (
+    f1, f2, f3, i1, i2, c1, c2, c3, u1, u2 = (
         np.zeros((0,) * axes, kind)
-        for kind, most in ((float, 2), (np.int64, 2), (complex, 3), (np.uint32, 2))
+        for kind, most in ((float, 3), (np.int64, 2), (complex, 3), (np.uint32, 2))
         for axes in range(1, most + 1)
     )
     circuit, plan = Circuit(i1, i1, c2, c1, f1, i1, f1, f1, f1), Plan(u1, u1, u1, u1, u2)
-    states = States(c2, i1, c2, f1, i2, np.zeros(0, bool), f2, f1, f2, c3, f2)
-    solve_states(circuit, plan, f2, c2, 0.0, states, Work(c2, c1, c1, c1, f1))
+    states = States(c2, f3, i1, c2, f1, i2, np.zeros(0, bool), f2, f1, f2, c3, f2)
+    solve_states(circuit, plan, f2, Directions(i1, c1, f1), 0.0, states, Work(c2, c1, c1, c1, f1))
 
 
 if __name__ == "__main__":

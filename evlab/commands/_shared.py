@@ -86,9 +86,9 @@ def print_summary(result: "Result", summary: dict[str, Any], out: Path) -> None:
         print(f"{name:<27}{value}")
     print(f"\n{result.message}")
     own, caused = summary["violations"]["grid"], summary["violations"]["charging"]
-    if own and result.status != "secure_with_waivers":
+    if own and result.coverage["broken"]:
         hint = "" if result.study.waiver else " To waive the grid's own, set waive = true under [security]."
-        print(f"Of the violations, {own:,} occur with no charging too, and charging causes {caused:,}.{hint}")
+        print(f"Counting each broken limit in each state, charging causes {caused:,} and the grid {own:,}.{hint}")
     if result.energy == "vehicle":
         stays, needs, kwh = (sum(f[key] for f in summary["fleets"]) for key in ("stays_cut", "needs_cut", "unmet_kwh"))
         print(f"Vehicles: {stays:,.0f} stays cut to 24 h; {needs:,.0f} needs cut to fit the stay ({kwh:,.0f} kWh).")

@@ -18,7 +18,7 @@ from evlab.powerflow import power_flow
 from evlab.quantities import HOURS, Bools, Floats
 from evlab.readers.studies import build_study
 from evlab.readers.studies.parsing import check_keys
-from evlab.security import batches, screen
+from evlab.security import PASSED, batches, screen
 from evlab.study import Dispatch, Study
 from evlab.writers.pages import render
 
@@ -95,7 +95,7 @@ def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = l
         flexibility = _flexibility(build(replace(starter, flexibility=1.0)))
         if flexibility is not None:
             trial = replace(starter, flexibility=flexibility, hosted=True)
-            if solve(build(trial), max_iterations=_ITERATIONS).status.startswith("secure"):
+            if solve(build(trial), max_iterations=_ITERATIONS).status in PASSED:
                 return trial
         if starter.vehicles > _FEWEST:
             vehicles /= 2
@@ -136,7 +136,7 @@ def _room_mw(study: Study) -> Floats:
     for (row, hour), batch in product(enumerate(_BUSY_HOURS), list(batches(study, len(outages), count))):
         flow = power_flow(study, np.zeros(count), hour, outages[batch], sensitivities=True)
         past, slope = excess(study, flow)[flow.solved], excess_per_mw(study, flow)[flow.solved]
-        left = np.maximum(waived(study, past) - past, 0) + SOLVED
+        left = np.maximum(waived(study, flow)[flow.solved] - past, 0) + SOLVED
         reach_mw = left[..., None] / np.maximum(slope, 1e-12)
         room_mw[row] = np.minimum(room_mw[row], reach_mw.min(axis=(0, 1), initial=np.inf))
     return np.median(room_mw, axis=0)

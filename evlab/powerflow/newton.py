@@ -1,4 +1,4 @@
-"""Newton's method for the power flow equations (8), compiled with numba. `powerflow` is its public face.
+"""Newton's method for the power flow equations (8), compiled with numba. `flow` is its public face.
 
 One complex number holds a bus's two equations, P + jQ, and another its two unknowns: the change of angle
 + j the relative change of voltage. A 2 x 2 block of the Jacobian is a pair of complex columns.
@@ -6,33 +6,43 @@ The reference bus has no angle to find, so the distributed slack takes that plac
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 
 from evlab.grid import Circuit
+from evlab.powerflow.compiling import cached, options
 from evlab.powerflow.elimination import Plan
 from evlab.quantities import Bools, Complexes, Floats, Ints
 
 CONVERGED_PU = 1e-8
+BRINK_PU = 1e-7
 MAX_STEPS = 60
 
 
 class States(NamedTuple):
-    """A batch of states in per unit, a row each. Solving changes all but the first two in place."""
+    """A batch of states in per unit, a row each. Solving changes all but the first three in place."""
 
     power: Complexes  # (states, buses) injected, before the slack and the units' reactive power
+    control: Floats  # (states, held buses, 4) their units' share of the slack, set-point, least Q and most Q
     outage: Ints  # (states,)
     voltage: Complexes  # (states, buses)
     slack: Floats  # (states,) the power that the units share
-    pinned: Ints  # (states, units) +1 at the upper Q limit, -1 at the lower, 0 holding its voltage
+    pinned: Ints  # (states, held buses) +1 at the upper Q limit, -1 at the lower, 0 holding its voltage
     solved: Bools  # (states,)
-    unit_q: Floats  # (states, units)
+    held_q: Floats  # (states, held buses)
     losses: Floats  # (states,)
     current: Floats  # (states, branches) at the worse end, times that end's weight
-    d_voltage: Complexes  # (states, directions, buses) per unit of each direction of injection
+    d_voltage: Complexes  # (states, directions, buses) per unit of each direction
     d_slack: Floats  # (states, directions)
+
+
+class Directions(NamedTuple):
+    """The changes whose effects are wanted. Each is made at one bus."""
+
+    bus: Ints  # (directions,)
+    power: Complexes  # injected
+    voltage: Floats  # of the set-point
 
 
 class Work(NamedTuple):
@@ -45,23 +55,18 @@ class Work(NamedTuple):
     free: Floats  # (buses,) 0 where a unit holds the voltage, else 1
 
 
-# These loops allocate nothing, so numba's reference counting (_nrt) would only slow compiling and running.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "_nrt": False, "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = {**_OPTIONS, "no_cpython_wrapper": True}  # called only from compiled code
-_inner = numba.njit(**_INNER)
-
-
-def _outer(function: Callable[..., Any]) -> Callable[..., Any]:
-    try:
-        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
-    except RuntimeError:  # nowhere to keep the compiled code
-        return numba.njit(nogil=True, **_OPTIONS)(function)
+_inner = numba.njit(**options(inner=True))
 
 
 @_inner
 def _times(first: complex, second: complex, x: complex) -> complex:
     """A block, given by its columns, times a vector."""
     return complex(first.real * x.real + second.real * x.imag, first.imag * x.real + second.imag * x.imag)
+
+
+@_inner
+def _size(x: complex) -> float:
+    return math.sqrt(x.real**2 + x.imag**2)
 
 
 @_inner
@@ -78,7 +83,7 @@ def _sum_flows(circuit: Circuit, outage: int, voltage: Complexes, flowing: Compl
 
 
 @_inner
-def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, voltage: Complexes, work: Work) -> None:
+def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, control: Floats, voltage: Complexes, work: Work) -> None:
     """With s = V_i conj(Y_ij V_j), block (i, j) has the columns -js and s. A held voltage replaces a Q row."""
     blocks, free = work.blocks, work.free
     for block in range(len(blocks)):
@@ -98,7 +103,9 @@ def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, voltage: Complexe
         own = work.flowing[bus] + work.flowing[bus] - s
         blocks[bus, 0] = complex(-s.imag, s.real * free[bus])
         blocks[bus, 1] = complex(own.real, own.imag if free[bus] else 1.0)
-        work.share[bus] = -circuit.share[bus]
+        work.share[bus] = 0j
+    for unit in range(len(control)):
+        work.share[circuit.unit_bus[unit]] = -control[unit, 0]
 
 
 @_inner
@@ -151,18 +158,20 @@ def _substitute(plan: Plan, blocks: Complexes, share: Complexes, step: Complexes
 @_inner
 def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float:
     """Put what each equation lacks in `work.step`, and return the largest."""
-    step, pinned = work.step, states.pinned[state]
+    step, pinned, control = work.step, states.pinned[state], states.control[state]
     for bus in range(len(step)):
-        step[bus] = states.power[state, bus] + circuit.share[bus] * states.slack[state] - work.flowing[bus]
+        step[bus] = states.power[state, bus] - work.flowing[bus]
     for unit in range(len(pinned)):
         bus = circuit.unit_bus[unit]
-        states.unit_q[state, unit] = -step[bus].imag
+        step[bus] += control[unit, 0] * states.slack[state]
+        states.held_q[state, unit] = -step[bus].imag
+        if control[unit, 2] == control[unit, 3]:  # with no reactive range, or none running, it holds no voltage
+            pinned[unit] = 1
         work.free[bus] = 1.0 if pinned[unit] else 0.0
         if pinned[unit]:
-            step[bus] += complex(0.0, circuit.max_q[unit] if pinned[unit] > 0 else circuit.min_q[unit])
+            step[bus] += complex(0.0, control[unit, 3] if pinned[unit] > 0 else control[unit, 2])
         else:
-            v = states.voltage[state, bus]
-            step[bus] = complex(step[bus].real, circuit.setpoint[unit] / math.sqrt(v.real**2 + v.imag**2) - 1)
+            step[bus] = complex(step[bus].real, control[unit, 1] / _size(states.voltage[state, bus]) - 1)
     largest = 0.0
     for bus in range(len(step)):
         size = abs(step[bus].real) + abs(step[bus].imag)
@@ -171,18 +180,18 @@ def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float
 
 
 @_inner
-def _switch(circuit: Circuit, voltage: Complexes, unit_q: Floats, pinned: Ints) -> bool:
+def _switch(circuit: Circuit, control: Floats, voltage: Complexes, unit_q: Floats, pinned: Ints) -> bool:
     """The Q limits of (7). Units are freed only in a step that pins none, which keeps them from cycling."""
     changed = False
     for unit in range(len(pinned)):
-        above = unit_q[unit] > circuit.max_q[unit] + CONVERGED_PU
-        if not pinned[unit] and (above or unit_q[unit] < circuit.min_q[unit] - CONVERGED_PU):
+        above = unit_q[unit] > control[unit, 3] + CONVERGED_PU
+        if not pinned[unit] and (above or unit_q[unit] < control[unit, 2] - CONVERGED_PU):
             pinned[unit], changed = 1 if above else -1, True
     if changed:
         return True
     for unit in range(len(pinned)):
-        v = voltage[circuit.unit_bus[unit]]
-        if pinned[unit] * (math.sqrt(v.real**2 + v.imag**2) - circuit.setpoint[unit]) > CONVERGED_PU:
+        rise = _size(voltage[circuit.unit_bus[unit]]) - control[unit, 1]
+        if pinned[unit] * rise > CONVERGED_PU and control[unit, 2] < control[unit, 3]:
             pinned[unit], changed = 0, True
     return changed
 
@@ -218,27 +227,27 @@ def _measure(circuit: Circuit, weight: Floats, states: States, state: int) -> No
     states.losses[state] = losses
 
 
-@_outer
+@cached
 def solve_states(
-    circuit: Circuit, plan: Plan, weight: Floats, directions: Complexes, near_pu: float, states: States, work: Work
+    circuit: Circuit, plan: Plan, weight: Floats, directions: Directions, near_pu: float, states: States, work: Work
 ) -> None:
     """Solve each state from the voltages that it holds. Q limits switch once the mismatch is under `near_pu`.
 
-    `directions` (directions, buses) are changes of injection; the Jacobian at the solution gives the response to each.
+    `circuit.unit_bus` names each held bus once. The Jacobian at the solution gives the response to each direction.
     """
     for state in range(len(states.outage)):
-        outage, voltage, solved = states.outage[state], states.voltage[state], False
+        outage, control, voltage, solved = states.outage[state], states.control[state], states.voltage[state], False
         last = 0.0  # the mismatch before the last step, or 0 when the factors are of no use
         for _ in range(MAX_STEPS):
             _sum_flows(circuit, outage, voltage, work.flowing)
             mismatch = _mismatch(circuit, states, state, work)
-            if mismatch < near_pu and _switch(circuit, voltage, states.unit_q[state], states.pinned[state]):
+            if mismatch < near_pu and _switch(circuit, control, voltage, states.held_q[state], states.pinned[state]):
                 mismatch, last = _mismatch(circuit, states, state, work), 0.0
             elif mismatch < CONVERGED_PU:
                 solved = True
                 break
             if mismatch > 0.02 * last:  # while the old factors gain nearly two digits a step, keep them
-                _build_jacobian(circuit, plan, outage, voltage, work)
+                _build_jacobian(circuit, plan, outage, control, voltage, work)
                 _factorise(plan, work.blocks, work.share)
             last = mismatch
             states.slack[state] += _substitute(plan, work.blocks, work.share, work.step)
@@ -246,12 +255,19 @@ def solve_states(
                 break
         states.solved[state] = solved
         _measure(circuit, weight, states, state)
-        if solved and len(directions):
-            _build_jacobian(circuit, plan, outage, voltage, work)
+        if solved and len(directions.bus):
+            for unit in range(len(control)):  # a unit just on its Q limit still answers to its set-point
+                bus = circuit.unit_bus[unit]
+                if abs(_size(voltage[bus]) - control[unit, 1]) < BRINK_PU and control[unit, 2] < control[unit, 3]:
+                    work.free[bus] = 0.0
+            _build_jacobian(circuit, plan, outage, control, voltage, work)
             _factorise(plan, work.blocks, work.share)
-            for k in range(len(directions)):
+            for k in range(len(directions.bus)):
                 for bus in range(len(voltage)):
-                    work.step[bus] = complex(directions[k, bus].real, directions[k, bus].imag * work.free[bus])
+                    work.step[bus] = 0j
+                bus, power = directions.bus[k], directions.power[k]
+                second = power.imag if work.free[bus] else directions.voltage[k] / _size(voltage[bus])
+                work.step[bus] = complex(power.real, second)
                 states.d_slack[state, k] = _substitute(plan, work.blocks, work.share, work.step)
                 for bus in range(len(voltage)):
                     states.d_voltage[state, k, bus] = voltage[bus] * complex(work.step[bus].imag, work.step[bus].real)

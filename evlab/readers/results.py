@@ -35,7 +35,7 @@ class SavedResult:
 
     @property
     def status(self) -> str:
-        """One of secure, secure_with_waivers, insecure, infeasible and not_converged."""
+        """One of secure, secure_with_waivers, intact_only, insecure, infeasible and not_converged."""
         return self.summary["status"]
 
     @property

@@ -16,7 +16,7 @@ from evlab.study import Margins, Study
 class Verdict:
     """What one day did to one schedule. States with no solution are insecure, and add nothing to the numbers."""
 
-    status: str  # secure, secure_with_waivers or insecure
+    status: str  # secure, secure_with_waivers, intact_only or insecure
     states: tuple[tuple[int, int], ...]  # each insecure (hour, outage)
     unsolved: int  # how many of them have no power flow solution
     min_vm_pu: float
@@ -54,8 +54,9 @@ def judge(study: Study, day: Day, schedule_mw: Floats) -> Verdict:
     worst = left.max(axis=1)
     order = np.argsort(-worst, kind="stable")[: (worst > KEPT).sum()]
     depth = np.where(np.isfinite(left) & (left > KEPT), left, 0).max(axis=0, initial=0)
+    passed = "secure_with_waivers" if len(hours) else "secure"
     return Verdict(
-        "insecure" if len(order) else "secure_with_waivers" if len(hours) else "secure",
+        "insecure" if len(order) else passed if study.outages else "intact_only",
         tuple(zip(hours[order].tolist(), outages[order].tolist(), strict=True)),
         int(np.isposinf(worst).sum()),
         float(np.fmin.reduce(screening.min_vm_pu, axis=None)),
@@ -70,7 +71,7 @@ def _past_each_kind(study: Study, day: Day, charging_mw: Floats, hours: Ints, ou
     past = np.where(flow.solved[:, None], excess(day.study, flow), np.inf)
     if study.waiver is not None:
         agreed, today = (
-            waived(each, excess(each, without_charging(each, hours, outages)))
+            waived(each, without_charging(each, hours, outages))
             for each in (replace(study, margins=Margins()), day.study)
         )
         # The allowance is for charging, so it is counted from the day's own level when that is the worse.

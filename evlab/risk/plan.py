@@ -90,7 +90,7 @@ def _margin_curve(study: Study, step: Margins, say: Callable[[str], None]) -> Pl
         margins = Margins(round(steps * step.vm_pu, 12), round(steps * step.loading_percent, 12))
         say(f"solving with a margin of {describe(margins)}")
         result = solve(replace(study, margins=margins))
-        if result.status.startswith("secure"):
+        if result.status in security.PASSED:
             return _held(f"margin{len(points)}", result, margins)
         reason = "the solver did not converge"
         if result.status != "not_converged":

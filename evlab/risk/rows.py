@@ -33,7 +33,7 @@ def header(names: Sequence[str]) -> str:
 def lean(study: Study) -> Study:
     """The study without what a power flow never reads: the pandapower net, the fleets and the notes."""
     aggregators = tuple(replace(aggregator, fleet=None) for aggregator in study.aggregators)
-    return replace(study, name="", net=None, aggregators=aggregators, notes=())  # type: ignore[arg-type]
+    return replace(study, name="", net=None, grid=replace(study.grid), aggregators=aggregators, notes=())  # type: ignore[arg-type]
 
 
 def pack(study: Study, schedules_mw: Sequence[Floats], seed: int) -> bytes:

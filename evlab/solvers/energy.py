@@ -55,12 +55,10 @@ def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> Ene
     """
     if study.energy != "vehicle":
         return rows
-    from evlab.vehicles import violated_sets
-
     members, energies = [], []
     for column, aggregator in enumerate(study.aggregators):
-        assert aggregator.fleet is not None
-        for hours, most_mwh in zip(*violated_sets(aggregator.fleet, schedule_mw[:, column]), strict=True):
+        assert aggregator.fleet and aggregator.overfull
+        for hours, most_mwh in zip(*aggregator.overfull(aggregator.fleet, schedule_mw[:, column]), strict=True):
             member = np.zeros_like(schedule_mw)
             member[hours, column] = 1
             if not (rows.member == member).all(axis=(1, 2)).any():

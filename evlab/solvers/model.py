@@ -65,7 +65,8 @@ class Model:
 
 def hourly_weights(study: Study) -> Floats:
     """What one hour's voltage, losses and deviation add to the total (1), once the weights sum to 1."""
-    return np.divide(study.weights, sum(study.weights) * HOURS * objectives.scales(study))
+    weights, scales = objectives.weights_and_scales(study)
+    return weights / (weights.sum() * HOURS * scales)
 
 
 def evaluate(

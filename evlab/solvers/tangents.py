@@ -65,7 +65,7 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Ta
 
     A state with no solution is linearised where it last had one, and gains a row for that edge.
     """
-    permitted = 0.0 if study.waiver is None else waived(study, excess(study, without_charging(study, hour, outage)))
+    permitted = 0.0 if study.waiver is None else waived(study, without_charging(study, hour, outage))
     at_mw, flow = charging_mw, power_flow(study, charging_mw, hour, outage, sensitivities=True)
     lost = ~flow.solved & np.isfinite(np.max(permitted, axis=-1))
     if lost.any():

@@ -15,14 +15,13 @@ from evlab.dispatch import unit_setpoints_mw
 from evlab.errors import InputError
 from evlab.powerflow import power_flow
 from evlab.quantities import HOURS, TOLERANCE_MW
-from evlab.readers.results import FORMAT, SavedResult, holds_result, read_result
-from evlab.result import Result
+from evlab.readers.results import FORMAT, SavedResult, holds_result
 from evlab.vehicles import fleets, nearest_mw
 from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
 from evlab.writers.result_page import by_limit, render_report
 from evlab.writers.vehicle_table import write_vehicles
 
-__all__ = ["check_destination", "read_result", "write_result"]
+Result = Any  # an `evlab.Result`, which saves itself through this module and so is not imported
 
 _FILES = (
     "summary.json",
@@ -78,9 +77,12 @@ def _summary(result: Result) -> dict[str, Any]:
         "status": result.status,
         "message": result.message,
         "method": result.method,
-        "objectives": asdict(result.objectives),
+        "objectives": {name: value for name, value in vars(result.objectives).items() if name != "more"}
+        | result.objectives.more,
+        "coverage": result.coverage,
         "weights": list(study.weights),
         "scales": list(result.scales),
+        **{f"{term.name}_{key}": getattr(term, key) for term in study.terms for key in ("weight", "scale")},
         "scaling": study.scaling,
         "energy": result.energy,
         "dispatch": study.dispatch,

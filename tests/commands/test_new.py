@@ -31,7 +31,7 @@ def test_a_study_on_a_file_runs_at_once_wherever_it_is_moved(tmp_path):
 def test_a_study_on_a_named_grid_runs_at_once(tmp_path, case):
     assert main(["new", str(tmp_path), "--grid", case]) == 0
     result = evlab.solve(evlab.load_study(tmp_path))
-    assert result.status.startswith("secure") and result.screening.solved[:, 0].all()
+    assert result.status in ("secure", "secure_with_waivers", "intact_only") and result.screening.solved[:, 0].all()
 
 
 @pytest.mark.parametrize("name", ["study.toml", "profiles.csv"])

@@ -10,8 +10,7 @@ from hypothesis import strategies as st
 from evlab import objectives
 from evlab.fleet import Forecast
 from evlab.grid import INTACT, Grid
-from evlab.powerflow import flow as powerflow
-from evlab.powerflow import power_flow
+from evlab.powerflow import power_flow, searching
 from evlab.readers.grids import read_network
 from evlab.study import Aggregator, Study
 from tests.oracle import loading_percent, pandapower_flow
@@ -135,6 +134,6 @@ def test_a_state_does_not_depend_on_its_batch_or_on_threads(reference, monkeypat
     day = power_flow(reference, *arguments)
     alone = power_flow(reference, reference.forecast_mw[18], 18, reference.outages[7])
     np.testing.assert_array_equal(day.vm_pu[18, 7], alone.vm_pu)
-    monkeypatch.setattr(powerflow, "_THREADED", 5000)
-    monkeypatch.setattr(powerflow, "_threads", lambda: 2)
+    monkeypatch.setattr(searching, "_THREADED", 5000)
+    monkeypatch.setattr(searching, "threads", lambda: 2)
     np.testing.assert_array_equal(power_flow(reference, *arguments).vm_pu, day.vm_pu)

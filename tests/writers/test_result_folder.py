@@ -11,9 +11,10 @@ import pytest
 
 import evlab
 from evlab.grid import Grid
+from evlab.readers.results import read_result
 from evlab.study import Margins
 from evlab.writers import result_folder as folder
-from evlab.writers.result_folder import read_result, write_result
+from evlab.writers.result_folder import write_result
 
 SAVED = Path(__file__).parents[1] / "saved"
 

@@ -20,6 +20,7 @@ from evlab.readers.studies.parsing import check_keys, read_keys
 from evlab.readers.studies.parsing import file_beside as _file
 from evlab.sampling import sample_fleet
 from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm, check_energy
+from evlab.vehicles import violated_sets
 
 
 def load_study(
@@ -179,4 +180,5 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
                 forecast = fleet.forecast(cars, flexibility)
             if not forecast.forecast_mw.any():
                 raise InputError("its forecast has no energy in any hour. Give it some charging, or remove it.")
-        yield Aggregator(each.name, int(net.load.index[net.load.name == each.name][0]), each.q_over_p, forecast, cars)
+        row = int(net.load.index[net.load.name == each.name][0])
+        yield Aggregator(each.name, row, each.q_over_p, forecast, cars, violated_sets)

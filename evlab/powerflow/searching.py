@@ -1,0 +1,127 @@
+"""The searches for a power flow solution. A state has none only when all three fail."""
+
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from evlab.grid import Grid
+from evlab.powerflow.elimination import plan_for
+from evlab.powerflow.newton import Directions, States, Work, solve_states
+from evlab.quantities import Complexes, Floats, Ints
+
+MAX_THREADS = 8
+_NEAR_PU = 0.05  # the mismatch under which Q limits switch
+_CAREFUL_PU = 1e-6  # the same in the later searches
+_THREADED = 100_000  # states x buses from which threads repay their start
+_SHORTEST = 1 / 64  # of a continuation's steps
+_NO_DIRECTIONS = Directions(np.zeros(0, np.int64), np.zeros(0, complex), np.zeros(0))
+
+
+def search(
+    grid: Grid,
+    power: Complexes,
+    control: Floats,
+    outage: Ints,
+    directions: Directions | None = None,
+    start: tuple[States, Ints] | None = None,
+) -> States:
+    """Solve from the given rows of other states, then from a flat start with more care, then by continuation."""
+    directions = directions or _NO_DIRECTIONS
+    states = _flat_states(grid, power, control, outage, len(directions.bus))
+    if start is not None:
+        known, rows = start
+        usable = slice(None) if known.solved.all() else known.solved[rows]
+        states.voltage[usable], states.slack[usable] = known.voltage[rows[usable]], known.slack[rows[usable]]
+        states.pinned[usable] = known.pinned[rows[usable]]
+    _run(grid, directions, _NEAR_PU, states)
+    for continuing in (False, True):
+        if len(failed := np.flatnonzero(~states.solved)):
+            again = _flat_states(grid, power[failed], control[failed], outage[failed], len(directions.bus))
+            if continuing:
+                arrived = _continue(grid, again)
+                failed, again = failed[arrived], _rows(again, arrived)
+            _run(grid, directions, _CAREFUL_PU, again)
+            for values, new in zip(states, again, strict=True):
+                values[failed] = new
+    if not states.solved.all():
+        for values in (states.voltage, states.slack, states.held_q, states.losses, states.current, states.d_slack):
+            values[~states.solved] = np.nan
+    return states
+
+
+def _continue(grid: Grid, states: States) -> Ints:
+    """Walk each state in from one that solves, and return those that arrive.
+
+    With no Q limits, the power grows from nothing. Then the limits close in from what the units give at that point.
+    Newton's method can pin every unit at once and lose the voltage; here they reach their limits one by one.
+    """
+    power, control, alive = states.power.copy(), states.control.copy(), np.arange(len(states.outage))
+    states.control[..., 2:] = np.where(control[..., 2:3] < control[..., 3:], [-np.inf, np.inf], control[..., 2:])
+    for tightening in (False, True):
+        wide = np.stack([np.minimum(states.held_q, control[..., 2]), np.maximum(states.held_q, control[..., 3])], -1)
+        done, stride = np.zeros(len(power)), np.full(len(power), 0.5)
+        while len(live := alive[(done[alive] < 1) & (stride[alive] >= _SHORTEST)]):
+            trial, share = _rows(states, live), np.minimum(done[live] + stride[live], 1)
+            if tightening:
+                true = control[live, :, 2:]
+                trial.control[..., 2:] = true + (1 - share[:, None, None]) * (wide[live] - true)
+            else:
+                trial.power[:] = share[:, None] * power[live]
+            _run(grid, _NO_DIRECTIONS, _CAREFUL_PU, trial)
+            for values, new in zip(states, trial, strict=True):
+                values[live[trial.solved]] = new[trial.solved]
+            done[live[trial.solved]] = share[trial.solved]
+            stride[live[~trial.solved]] /= 2
+        alive = alive[done[alive] == 1]
+    return alive
+
+
+def _rows(states: States, rows: Ints | slice) -> States:
+    return States._make(values[rows] for values in states)
+
+
+def _flat_states(grid: Grid, power: Complexes, control: Floats, outage: Ints, directions: int) -> States:
+    (count, buses), setpoint = power.shape, control[..., 1]
+    voltage = grid.flat_start * setpoint.mean(axis=1, keepdims=True)
+    voltage[:, grid.held_bus] = grid.flat_start[grid.held_bus] * setpoint
+    return States(
+        power=np.ascontiguousarray(power),
+        control=np.ascontiguousarray(control),
+        outage=np.array(outage),
+        voltage=voltage,
+        slack=np.zeros(count),
+        pinned=np.zeros(setpoint.shape, np.int64),
+        solved=np.zeros(count, bool),
+        held_q=np.zeros(setpoint.shape),
+        losses=np.empty(count),
+        current=np.empty((count, len(grid.branch_names))),
+        d_voltage=np.zeros((count, directions, buses), complex),
+        d_slack=np.zeros((count, directions)),
+    )
+
+
+def _run(grid: Grid, directions: Directions, near_pu: float, states: States) -> None:
+    """Call the compiled loop; a large batch is split between threads."""
+    (count, buses), plan = states.power.shape, plan_for(grid)
+    circuit, effort = grid.circuit._replace(unit_bus=grid.held_bus), buses * (1 + len(directions.bus) // 10)
+
+    def run(part: States) -> None:
+        blocks = np.empty((buses + 2 * len(plan.later_bus), 2), complex)
+        share, flowing, step = np.empty((3, buses), complex)
+        work = Work(blocks, share, flowing, step, np.ones(buses))
+        solve_states(circuit, plan, grid.percent_per_pu, directions, near_pu, part, work)
+
+    if count * effort < _THREADED or (cores := threads()) == 1:
+        run(states)
+        return
+    size = max(_THREADED // effort // 10, 1)
+    with ThreadPoolExecutor(cores) as pool:
+        list(pool.map(run, [_rows(states, slice(first, first + size)) for first in range(0, count, size)]))
+
+
+def threads() -> int:
+    """The cores that this process may use, up to 8, unless OMP_NUM_THREADS asks for fewer."""
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return max(1, min(int(asked) if asked.isdecimal() else MAX_THREADS, MAX_THREADS, allowed))
