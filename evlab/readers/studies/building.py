@@ -108,6 +108,8 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     grid = keys.grid
     if grid.voltage_limits:
         net = changes.with_voltage_limits(net, *grid.voltage_limits)
+    if grid.outage_voltage_limits:
+        net = changes.with_outage_voltage_limits(net, *grid.outage_voltage_limits)
     if grid.symmetric_q_limits:
         net = changes.with_symmetric_q_limits(net)
     if grid.ratings_mva:
@@ -115,8 +117,11 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
             net = changes.with_ratings(net, grid.ratings_mva)
     if grid.emergency_rating:
         net = changes.with_emergency_rating(net, grid.emergency_rating)
+    farms: dict[int, object] = {}
     for farm in keys.wind:
         with errors_at("[[wind]]"):
+            if (first := farms.setdefault(changes.find_bus(net, farm.bus), farm.bus)) != farm.bus:
+                raise InputError(f"a closed switch makes buses {first} and {farm.bus} one. Join their farms into one.")
             net = changes.with_wind_farm(net, farm.bus, farm.capacity_mw, farm.reactive_range)
     if grid.voltage_setpoint:
         net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)

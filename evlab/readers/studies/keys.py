@@ -12,17 +12,20 @@ from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
 MAX_AGGREGATORS = 500
 MAX_SAMPLED = 50_000_000  # vehicles in the whole study
 
+VoltageLimits = Annotated[list[Annotated[Size, Field(le=2)]], list_of(2, "[lowest, highest] in pu")]
+
 
 class GridKeys(Keys):
     case: Text
-    voltage_limits: Annotated[list[Annotated[Size, Field(le=2)]], list_of(2, "[lowest, highest] in pu")] | None = None
+    voltage_limits: VoltageLimits | None = None
+    outage_voltage_limits: VoltageLimits | None = None
     voltage_setpoint: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
     symmetric_q_limits: bool = False
     emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
-    ratings_mva: dict[str, Positive] = Field(default={})
+    ratings_mva: dict[str, Annotated[Number, Field(ge=1e-6)]] = Field(default={})
     dispatch: Dispatch = "proportional"
 
-    @field_validator("voltage_limits")
+    @field_validator("voltage_limits", "outage_voltage_limits")
     @classmethod
     def _ordered(cls, limits: list[float]) -> list[float]:
         if limits[0] >= limits[1]:
