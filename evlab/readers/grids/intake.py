@@ -72,7 +72,8 @@ def _respelt(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     """One spelling for what pandapower can say in two ways."""
     if "max_loading_nminus1_percent" in table:  # pandapower's contingency module knows both
         other = table.max_loading_nminus1_percent
-        table = table.assign(max_loading_percent_nminus1=table.get("max_loading_percent_nminus1", other).fillna(other))
+        usual = table.get("max_loading_percent_nminus1", other)
+        table = table.assign(max_loading_percent_nminus1=np.where(usual.isna(), other, usual))
     if kind == "gen" and "slack_weight" in table:  # a unit that is given a share of the slack is not fixed
         shares = pd.to_numeric(table.slack_weight, errors="coerce") > 0
         table = table.assign(controllable=flags(kind, table, "controllable", True) | shares)

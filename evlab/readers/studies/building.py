@@ -59,7 +59,9 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     folder, notes = path.parent, list(earlier_notes)
     net = _changed(case, keys)
     grid = Grid.from_net(net)
-    _check_margins(keys, grid)
+    _check_margins(keys, net, grid)
+    if keys.grid.voltage_limits and not keys.grid.outage_voltage_limits and "min_vm_nminus1_pu" in case.bus:
+        notes.append("[grid] voltage_limits replaces the case's own voltage limits after an outage too.")
     with errors_at("[security] outages"):
         outages = None if keys.security.outages is None else _outages(keys.security.outages, net, grid)
     with errors_at("[load]"):
@@ -133,12 +135,14 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     return changes.with_aggregators(net, {each.name: each.bus for each in keys.aggregator})
 
 
-def _check_margins(keys: StudyKeys, grid: Grid) -> None:
-    margins, band = keys.security.margins, grid.max_vm_pu - grid.min_vm_pu
+def _check_margins(keys: StudyKeys, net: pandapowerNet, grid: Grid) -> None:
+    margins, bus = keys.security.margins, net.bus
+    low, high = (bus.get(f"{end}_vm_nminus1_pu", bus[f"{end}_vm_pu"]) for end in ("min", "max"))
+    band = np.minimum(grid.max_vm_pu - grid.min_vm_pu, high.fillna(bus.max_vm_pu) - low.fillna(bus.min_vm_pu))
     if margins.vm_pu and 2 * margins.vm_pu >= band.min():
-        bus = grid.bus_names[band.argmin()]
+        name = grid.bus_names[band.argmin()]
         raise InputError(
-            f"[security] margins vm_pu leaves bus {bus} no voltage range. Keep it below {band.min() / 2:g}."
+            f"[security] margins vm_pu leaves bus {name} no voltage range. Keep it below {band.min() / 2:g}."
         )
     if (margins.loading_percent >= grid.normal_percent).any():
         lowest = grid.normal_percent.min()
