@@ -11,6 +11,7 @@ from pandapower import create_empty_network, pandapowerNet
 from evlab.readers.grids import elements, injections, limits, topology
 from evlab.readers.grids.draft import TINY, Draft, labels, refuse
 
+_LEAST_Z_PU = 4e-8  # with less, rounding alone keeps a power flow's mismatch above its tolerance
 _FILLERS = {"in_service": True, "controllable": False, "current_source": True, "max_step": 1}
 _OPTIONAL = [  # groups of columns that are left out when blank
     *product(["bus"], ["fused_with", "case_vn_kv", "nminus1"]),
@@ -32,6 +33,7 @@ def canonical_net(draft: Draft, name: str) -> pandapowerNet:
     topology.open_ends(draft)
     topology.close_couplers(draft)
     _check_branches(draft)
+    _raise_tiny_impedances(draft)
     elements.split_circuits(draft)
     topology.remove_loops(draft)
     injections.settle_loads(draft)
@@ -69,6 +71,19 @@ def _check_branches(draft: Draft) -> None:
             )
             refuse(kind, table[table[flag] & ~listed], f"its {step} is not in {kind}_characteristic_table. Add it.")
     refuse("shunt", shunt[shunt.vn_kv < TINY], "vn_kv must be above 0. Correct it.")
+
+
+def _raise_tiny_impedances(draft: Draft) -> None:
+    line, trafo, raised = draft["line"], draft["trafo"], []
+    line_z = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / draft.kv(line.from_bus) ** 2
+    for kind, columns, z_per_mva in (
+        ("line", ["r_ohm_per_km", "x_ohm_per_km"], line_z),
+        ("trafo", ["vkr_percent", "vk_percent"], trafo.vk_percent.abs() / 100 / trafo.sn_mva),
+    ):
+        factor = (_LEAST_Z_PU / (z_per_mva * draft.base_mva)).clip(lower=1)
+        draft[kind][columns] = draft[kind][columns].mul(factor, axis=0)
+        raised += labels(kind, draft[kind][factor > 1])
+    draft.note(f"An impedance too small to compute with was raised to {_LEAST_Z_PU:g} pu", raised)
 
 
 def _as_net(draft: Draft, name: str) -> pandapowerNet:

@@ -150,6 +150,7 @@ def _numbers(kind: str, table: pd.DataFrame, column: str, default: Any) -> np.nd
     low, high = next(span for pattern, span in RANGES.items() if re.fullmatch(pattern, column))
     require((values == 0) | ~(values < low), f"at least {low:g}")
     require(~(values > high), f"at most {high:g}")
+    require((values == 0) | ~(np.abs(values) < 1e-60), "0 or a number large enough to compute with")
     if whole:
         require(values == np.round(values), "a whole number")
     return values.astype(np.int64) if whole else values

@@ -73,6 +73,7 @@ def _check_values(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) ->
         for column in (*finite.split(), *limits.split()):
             values, why = table[column], f"{column} of {what} is {{{column}}}."
             _refuse(table, values.isna() if column in limits.split() else ~(values.abs() <= 1e7), f"{why} Correct it.")
+            _refuse(table, values.abs().between(0, 1e-40, inclusive="neither"), f"{why} That is too small; use 0.")
             if column in ("BASE_KV", "TAP", "RATE_A", "RATE_B", "RATE_C"):
                 _refuse(
                     table,

@@ -110,6 +110,7 @@ def test_each_refused_column_is_named(full, read, kind, column):
         ("line", "max_loading_percent", 1e-300),
         ("line", "df", 1e-300),
         ("line", "x_ohm_per_km", 1e300),
+        ("line", "r_ohm_per_km", 1e-300),
         ("switch", "in_ka", 1e-300),
         ("trafo", "sn_mva", 1e-11),
         ("bus", "vn_kv", 1e14),

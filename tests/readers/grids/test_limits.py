@@ -172,6 +172,13 @@ def test_a_bus_behind_a_closed_switch_keeps_its_name(study):
         study(net, 1, farm + farm.replace("depot; east", "town"))
 
 
+def test_a_line_of_almost_no_length_does_not_stop_the_power_flow(study):
+    net = double_cable(1e-7, 0.4, 6)
+    result = evlab.check(study(net, 1))
+    assert result.status == "secure" and any("raised to" in note for note in result.study.notes)
+    assert result.security.max_loading_percent.max() == pytest.approx(100 * 7 / (3**0.5 * 20) / 0.4, rel=1e-5)
+
+
 def test_a_tiny_rating_in_a_study_is_refused_with_its_value(study):
     with pytest.raises(InputError, match=r"ratings_mva.*1e-300"):
         study(double_cable(2, 0.4, 6), 1, 'ratings_mva = { "sub-town" = 1e-300 }')

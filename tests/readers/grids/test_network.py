@@ -1,5 +1,6 @@
 """pandapower networks and files: the canonical net must have the original's power flow."""
 
+import copy
 import json
 import sys
 import zipfile
