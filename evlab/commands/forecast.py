@@ -9,11 +9,11 @@ from pydantic import ValidationError
 from evlab.errors import InputError
 from evlab.readers.options import LogOptions
 
-_COLUMNS = ("arrival", "departure", "duration", "energy", "power")
+_COLUMNS = ("arrival", "departure", "duration", "energy", "power", "session")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("log", metavar="LOG", type=Path, help="a CSV, Excel or JSON file with a row per session")
+    parser.add_argument("log", metavar="LOG", type=Path, help="a CSV, Excel or JSON file of charging sessions")
     parser.add_argument("--out", metavar="DIR", type=Path, required=True, help="the folder to write")
     parser.add_argument("--vehicles", metavar="N", type=int, help="scale to a fleet of this size")
     parser.add_argument(

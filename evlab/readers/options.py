@@ -2,11 +2,15 @@
 
 import codecs
 import datetime
+from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
-DateOrder = Literal["dmy", "mdy", "ymd"]
+from evlab.readers.zones import find_zone
+
+_MOST_CHOICES = 8
+_BLANKS = {"timezone": "ZONE", "day": "YYYY-MM-DD", "where": "COLUMN=VALUE", "rating_mw": "NUMBER"}
 
 
 class TableOptions(BaseModel):
@@ -25,18 +29,23 @@ class TableOptions(BaseModel):
             if name is not None:
                 "a".encode(name).decode(codecs.lookup(name).name)
         except (LookupError, ValueError):
-            raise ValueError(f'"{name}" is not a text encoding; try utf-8, cp1252 or cp949') from None
+            raise ValueError(f'"{name}" is not a text encoding; they have names such as utf-8 and cp1252') from None
         return name
 
     def remedy(self, key: str, *values: str | float | bool) -> str:
-        """The words that tell a user how to give a setting, such as `set decimal = "," in the study`."""
-        return f"set {key} = {' or '.join(map(_as_toml, values))} in the study"
+        """How to give a setting, such as `set decimal = "." or "," in the study`.
+
+        Pass every value that the file allows, or none, which leaves a blank to fill in. Users do as they are told.
+        """
+        return f"set {key} = {_choices(key, values, _as_toml)} in the study"
 
 
 class DatedOptions(TableOptions):
     """What a file may leave open about its dates and times."""
 
-    date_order: DateOrder | None = Field(default=None, description="the order of day, month and year")
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="the order of day, month and year"
+    )
     timezone: str | None = Field(default=None, description="the site's time zone, such as Europe/Oslo")
     stamps_timezone: str | None = Field(
         default=None, description="the zone of times that state none, if it is not the site's; usually UTC"
@@ -45,10 +54,8 @@ class DatedOptions(TableOptions):
     @field_validator("timezone", "stamps_timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        from evlab.readers.tables.zones import find_zone  # it needs numpy, which `--help` should not wait for
-
         if name is not None and find_zone(name) is None:
-            raise ValueError(f'"{name}" is not a known time zone; use a name like Europe/Oslo, or UTC, or UTC+01:00')
+            raise ValueError(f'"{name}" is not a known time zone; write it as Area/City, UTC or UTC+HH:MM')
         return name
 
     @field_validator("date_order", "unit", "energy_unit", "duration_unit", mode="before", check_fields=False)
@@ -91,15 +98,20 @@ class LogOptions(DatedOptions):
     sessions_per_vehicle: float = Field(
         default=1.0, gt=0, le=24, description="sessions a day for each vehicle of a stated fleet (1)"
     )
+    session: str | None = Field(default=None, description='the column that joins meter rows into sessions, or "none"')
 
     def remedy(self, key: str, *values: str | float | bool) -> str:
         """The flag as well as the study key."""
         flag = key.replace("_", "-")
-        if isinstance(values[0], bool):
+        if values and isinstance(values[0], bool):
             flags = " or ".join(f"--{'' if value else 'no-'}{flag}" for value in values)
         else:
-            flags = f"--{flag} " + " or ".join(str(v) if str(v).isalnum() else f'"{v}"' for v in values)
-        return f"pass {flags} (in a study, {key} = {_as_toml(values[0])})"
+            flags = f"--{flag} " + _choices(key, values, lambda v: str(v) if str(v).isalnum() else f'"{v}"')
+        return f"pass {flags} (in a study, the key is {key})"
+
+
+def _choices(key: str, values: Sequence[Any], spell: Callable[[Any], str]) -> str:
+    return " or ".join(map(spell, values)) if 0 < len(values) <= _MOST_CHOICES else f"<{_BLANKS.get(key, 'NAME')}>"
 
 
 def _as_toml(value: str | float | bool) -> str:

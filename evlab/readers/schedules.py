@@ -8,16 +8,23 @@ import numpy as np
 
 from evlab.fleet import Forecast
 from evlab.quantities import Bools, Floats, Ints
-from evlab.readers.options import ProfileOptions
-from evlab.readers.profiles.axis import Axis, read_axis
-from evlab.readers.profiles.rows import order_day, pick_day
-from evlab.readers.tables import Table, read_table
-from evlab.readers.tables.cells import listing, quote, tidy, words
-from evlab.readers.tables.numbers import distinct, is_numeric, read_numbers, require_numbers, unit_in
+from evlab.readers.profiles import MW_IN, ProfileOptions, day_rows, read_axis
+from evlab.readers.tables import (
+    Table,
+    distinct,
+    is_numeric,
+    listing,
+    quote,
+    read_numbers,
+    read_table,
+    require_numbers,
+    tidy,
+    unit_in,
+    words,
+)
 
 __all__ = ["read_forecast_table", "read_schedule"]
 
-_MW_IN = {"w": 1e-6, "kw": 1e-3, "mw": 1.0, "gw": 1e3}
 _AGGREGATOR = r"(aggregator|agg)s?( name| id)?|name|fleet"
 _FORECAST = {"forecast_mw": "forecast", "min_mw": "(p )?min(imum)?|lower", "max_mw": "(p )?max(imum)?|upper"}
 _SCHEDULED = ("scheduled?", "(charging )?(p|power|value|charging|load|)")
@@ -31,7 +38,7 @@ class NoSettings(ProfileOptions):
             "decimal": "write the numbers with no thousands separator and a fourth decimal",
             "encoding": "save the file as UTF-8",
             "sheet": "save that table in a file of its own",
-            "time": 'call it "hour" and remove the others',
+            "time": 'keep one column of times, named "hour"',
             "where": 'add a column "aggregator"',
         }.get(key, 'keep one day, with its hours as 0 to 23 in a column "hour"')
 
@@ -72,7 +79,7 @@ def read_schedule(path: str | Path, names: Sequence[str]) -> Floats:
             raise table.error(f'there is no column "scheduled_mw". {table.describe()} Give the schedule that name.')
         column = numeric[0]
     wanted = _rows_of(table, who, names, no_others=True)
-    hours = [day_rows(table, axis, rows, f" of {quote(name)}") for name, rows in zip(names, wanted, strict=True)]
+    hours = [day_rows(table, axis, wanted[n], f" of {quote(name)}") for n, name in enumerate(names)]
     return np.column_stack([_power_mw(table, column, rows).mean(axis=1) for rows in hours])
 
 
@@ -94,7 +101,7 @@ def _read_wide(table: Table, names: Sequence[str]) -> Floats:
                 f"column {quote(table.names[other])} is not an aggregator of the study, which has {listing(names)}. "
                 "Remove it, or add it to the study."
             )
-    rows = day_rows(table, axis, np.ones(len(table), dtype=bool), "")
+    rows = day_rows(table, axis)
     return np.column_stack([_power_mw(table, column, rows).mean(axis=1) for column in columns])
 
 
@@ -104,7 +111,7 @@ def _looks_like_schedule(header: Sequence[str], names: Sequence[str]) -> bool:
 
 def _column(table: Table, pattern: str) -> int | None:
     """The column whose name, less its unit, is the pattern."""
-    bare = [re.sub(r" ?\b[kmg]?w$", "", words(name)) for name in table.names]
+    bare = [re.sub(r" ?\b[kmg]?wh?$", "", words(name)) for name in table.names]
     found = [column for column, label in enumerate(bare) if re.fullmatch(pattern, label)]
     if len(found) > 1:
         raise table.error(f"the columns {listing([table.names[c] for c in found])} mean the same. Keep one.")
@@ -132,17 +139,16 @@ def _rows_of(table: Table, column: int, names: Sequence[str], no_others: bool = 
     return [np.array([key == name for key in keys])[which] for name in own]
 
 
-def day_rows(table: Table, axis: Axis, wanted: Bools, whose: str) -> Ints:
-    """The wanted rows in order of time, of shape (hours, steps in an hour)."""
-    chosen, date = pick_day(table, axis, NoSettings(), wanted)
-    return order_day(table, axis, chosen, np.zeros(len(table), dtype=bool), date, whose)
-
-
 def _power_mw(table: Table, column: int, rows: Ints) -> Floats:
+    """MW of shape (hours, steps), from power or from the energy in each step."""
     numbers = read_numbers(table, column)
-    values = require_numbers(table, column, numbers, rows.ravel()).reshape(rows.shape)
-    factors = numbers.factors(_MW_IN)[rows]
+    values = require_numbers(table, column, numbers, rows)
+    scale = {unit: mw * (rows.shape[1] if unit.endswith("h") else 1) for unit, mw in MW_IN.items()}
+    factors = numbers.factors(scale)[rows]
     if (factors == 0).any():
         row = int(rows[factors == 0][0])
         raise table.error(f"{table.show(row, column)} is not a power. Give it in MW.", row)
-    return values * np.where(np.isnan(factors), _MW_IN[unit_in(table.labels[column], _MW_IN) or "mw"], factors)
+    stated = unit_in(table.labels[column], [*scale, "%", "percent", "pu"]) or "mw"
+    if stated not in scale:
+        raise table.error(f"column {quote(table.names[column])} is not a power. Give it in MW.")
+    return values * np.where(np.isnan(factors), scale[stated], factors)

@@ -48,8 +48,9 @@ def test_a_table_with_no_aggregators_serves_any(tmp_path):
         WIDE.to_csv(index=False),
         WIDE[NAMES[::-1]].assign(Total=1).rename(index="{}:00".format).to_csv(sep="\t"),
         (WIDE * 1000).add_suffix(" (kW)").round(1).to_csv(),
+        (WIDE * 1000).add_suffix(" (kWh)").round(1).to_csv(),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_forms_of_schedule(tmp_path, text):
     assert read_schedule(saved(tmp_path, text), NAMES) == pytest.approx(WIDE.to_numpy())
@@ -90,8 +91,9 @@ def test_a_minimum_above_its_maximum(tmp_path):
         (WIDE.assign(EV9=1).to_csv(), '"EV9" is not an aggregator'),
         (WIDE.drop(columns="EV2").to_csv(), '"EV2" needs one column'),
         (TABLE.read_text(), 'no column "scheduled_mw"'),
+        (WIDE.add_suffix(" (%)").to_csv(), "is not a power"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_a_schedule_must_match_the_study(tmp_path, text, message):
     with pytest.raises(InputError, match=message):

@@ -1,4 +1,4 @@
-"""Charging logs: a row per session."""
+"""Charging logs: a row per session, or per interval of one."""
 
 from evlab.readers.logs.sessions import ChargingLog, read_log
 from evlab.readers.options import LogOptions

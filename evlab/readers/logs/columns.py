@@ -12,11 +12,18 @@ from functools import cache
 import numpy as np
 
 from evlab.readers.options import LogOptions
-from evlab.readers.tables import Table
-from evlab.readers.tables.cells import listing, quote, words
-from evlab.readers.tables.dates import Kind, read_stamps, says_utc
-from evlab.readers.tables.numbers import is_blank, is_numeric, map_distinct
-from evlab.readers.tables.spellings import read_duration
+from evlab.readers.tables import (
+    Kind,
+    Table,
+    is_blank,
+    is_numeric,
+    map_distinct,
+    quote,
+    read_duration,
+    read_stamps,
+    says_utc,
+    words,
+)
 
 _ARRIVAL = (
     r"arriv|plug(ged)? ?in|(?<!dis)(?<!dis )\bconnect|ankunft|ankomst|aankomst|llegada|chegada|einge?steck|\btilkobl"
@@ -45,7 +52,7 @@ _DURATION = (
 )
 _NOT_DURATION = r"idle|inactiv|request|plan|estimat|expect|availab|categor|\bfee|cost|price"
 _ENERGY = (
-    r"\b[km]?wh\b|kilowatt ?hour|energ|квт ?ч|энерг|충전량|전력량|사용량|电量|電力量|充電量|電量",
+    r"\b[km]?wh\b|energ|квт ?ч|энерг|충전량|전력량|사용량|电量|電力量|充電量|電量",
     r"consum|consomm|verbrauch|verbruik|forbruk|forbrug|forbrukning|lademenge|strommenge|kulutus|zuzycie|spotreba"
     r"|\bvolume\b|\busage\b|\bdelivered\b|\bdemand\b",
 )
@@ -106,7 +113,7 @@ def find_columns(table: Table, options: LogOptions) -> LogColumns:
     if duration is not None and departure and not options.departure and finder.kind(departure[-1]) == "other":
         departure = ()  # a bare hour is rounded, and a duration is not
     if not departure and duration is None:
-        raise finder.missing("departure", "the departure times", f" For stays, {options.remedy('duration', 'NAME')}.")
+        raise finder.missing("departure", "the departure times", f" For stays, {options.remedy('duration')}.")
     energies = finder.energy()
     power = None if (options.power or "").lower() == "none" else finder.number("power", _POWER, _NOT_POWER)
     zones = [column for column in finder.named(_ZONE) if column not in (*arrival, *departure)]
@@ -129,17 +136,12 @@ class _Finder:
         return [column for column, label in labels if re.search(pattern, label) and not re.search(but_not, label)]
 
     def missing(self, key: str, what: str, more: str = "") -> Exception:
-        remedy = self.options.remedy(key, "NAME")
+        remedy = self.options.remedy(key)
         return self.table.error(f"found no column for {what}. {self.table.describe()} To name it, {remedy}.{more}")
 
     def only(self, key: str, columns: list[int]) -> int:
-        """The one column among equals. Copies count as one, and local time is preferred to UTC."""
-        columns = [column for column in columns if not says_utc(self.labels[column])] or columns
-        if any(self.table.text(column) != self.table.text(columns[0]) for column in columns[1:]):
-            names = [self.table.names[column] for column in columns]
-            remedy = self.options.remedy(key, names[0])
-            raise self.table.error(f"the {key} could be in any of {listing(names)}. To choose, {remedy}.")
-        return columns[0]
+        """The one column among equals. Local time is preferred to UTC."""
+        return self.table.only(f"the {key}", key, [c for c in columns if not says_utc(self.labels[c])] or columns)
 
     def time(self, key: str, tiers: Sequence[str], rivals: Sequence[str], taken: Sequence[int]) -> tuple[int, ...]:
         own = self.named("|".join(tiers), _NOT_TIME)
@@ -193,7 +195,7 @@ class _Finder:
             name = self.table.names[columns[0]]
             raise self.table.error(
                 f"column {quote(name)} has dates but no times of day. If another column has them, "
-                f"{self.options.remedy(key, name + '+NAME')}."
+                f"{self.options.remedy(key, name + '+<NAME>')}."
             )
         return tuple(columns) if given else ()
 

@@ -1,14 +1,13 @@
 """The energy and the charger power of each session in a charging log, with their units."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
-from evlab.quantities import Bools, Floats
+from evlab.quantities import Floats, Ints
 from evlab.readers.options import LogOptions
-from evlab.readers.tables import Table
-from evlab.readers.tables.cells import quote
-from evlab.readers.tables.numbers import Numbers, map_distinct, read_numbers, unit_in
+from evlab.readers.tables import Numbers, Table, map_distinct, quote, read_numbers, unit_in
 
 _KWH_IN = {"wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 _KW_IN = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
@@ -18,12 +17,16 @@ _POSSIBLE_KWH = (0.1, 1000.0)
 _POSSIBLE_KW = (0.5, 2000.0)
 
 
-def read_energy(table: Table, columns: tuple[int, ...], options: LogOptions) -> tuple[Floats, Bools, str]:
-    """kWh for each row (NaN if unreadable), which cells are blank, and the unit with how it was known."""
+def logged_energy(table: Table, columns: tuple[int, ...]) -> Numbers:
+    """Each row's energy in the log's own unit, from one column or from the meter at the start and at the end."""
     numbers = read_numbers(table, columns[-1])
-    values, name = numbers.values, quote(table.names[columns[-1]])
-    if len(columns) == 2:
-        values = values - read_numbers(table, columns[0]).values
+    start = read_numbers(table, columns[0]).values if len(columns) == 2 else 0
+    return replace(numbers, values=numbers.values - start)
+
+
+def read_energy(table: Table, column: int, numbers: Numbers, session: Ints, options: LogOptions) -> tuple[Floats, str]:
+    """kWh for each row (NaN if unreadable), and the unit with how it was known."""
+    values, name = numbers.values, quote(table.names[column])
     if options.negative_energy == "flip":
         values = -values
     elif options.negative_energy is None and (values < 0).sum() > (values > 0).sum():
@@ -31,13 +34,13 @@ def read_energy(table: Table, columns: tuple[int, ...], options: LogOptions) -> 
             f"most of the energy in {name} is negative. If the log counts charging as negative, "
             f"{options.remedy('negative_energy', 'flip')}; the value skip leaves those rows out."
         )
-    unit, how = options.energy_unit or unit_in(table.labels[columns[-1]], _KWH_IN), "from the header"
+    unit, how = options.energy_unit or unit_in(table.labels[column], _KWH_IN), "from the header"
     factors = _own_factors(table, numbers)
     if (np.isfinite(factors) & (values > 0)).sum() > (values > 0).sum() / 2 and unit is None:
         usual = np.nanmedian(factors)
         unit, how = min(_KWH_IN, key=lambda unit: abs(_KWH_IN[unit] - usual)), "from the rows"
-    plain = values[(values > 0) & np.isnan(factors)]
-    typical = float(np.median(plain)) if len(plain) else None
+    totals = np.bincount(session, np.where((values > 0) & np.isnan(factors), values, 0))
+    typical = float(np.median(totals[totals > 0])) if totals.any() else None
     fits = [unit for unit, kwh in _KWH_IN.items() if typical and _USUAL_KWH[0] <= typical * kwh <= _USUAL_KWH[1]]
     remedy = options.remedy("energy_unit", "kwh", "wh", "mwh")
     if options.energy_unit:
@@ -53,7 +56,7 @@ def read_energy(table: Table, columns: tuple[int, ...], options: LogOptions) -> 
         )
     assert unit is not None
     factors = np.where(np.isnan(factors), _KWH_IN[unit], factors)
-    return np.where(factors > 0, values * factors, np.nan), numbers.blank, f"{_SPELT[unit]} ({how})"
+    return np.where(factors > 0, values * factors, np.nan), f"{_SPELT[unit]} ({how})"
 
 
 def read_power(table: Table, column: int | None, options: LogOptions, notes: list[str]) -> Floats:

@@ -6,10 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from evlab.quantities import Floats
-from evlab.readers.tables import Table
-from evlab.readers.tables.dates import Stamps, read_stamps
-from evlab.readers.tables.numbers import is_blank, is_numeric, map_distinct, matches, read_numbers
-from evlab.readers.tables.zones import DAY_S, HOUR_S
+from evlab.readers.tables import Stamps, Table, is_blank, is_numeric, map_distinct, matches, read_numbers, read_stamps
+from evlab.readers.zones import DAY_S, HOUR_S
 
 _HOURS = r"\b(hours?|hrs?|h|heures?|stunden?|horas?|time)\b|시간|시$"
 _MINUTES = r"\b(minutes?|mins?|m|minuten?|minutos?)\b|분"

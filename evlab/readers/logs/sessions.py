@@ -1,4 +1,4 @@
-"""A charging log, with a row per session, and the average day that it describes."""
+"""A charging log, and the average day that it describes."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,16 +11,13 @@ from evlab.errors import InputError
 from evlab.fleet import Fleet, make_fleet
 from evlab.quantities import HOURS, Floats
 from evlab.readers.logs.columns import LogColumns, find_columns, looks_like_log
-from evlab.readers.logs.energy import read_energy, read_power
+from evlab.readers.logs.energy import logged_energy, read_energy, read_power
+from evlab.readers.logs.intervals import add_up, find_sessions
 from evlab.readers.logs.times import read_times
 from evlab.readers.options import LogOptions
-from evlab.readers.tables import Table, read_table
-from evlab.readers.tables.cells import quote
-from evlab.readers.tables.dates import spell_day
-from evlab.readers.tables.zones import DAY_S, HOUR_S
+from evlab.readers.tables import Table, quote, read_table, spell_day
+from evlab.readers.zones import DAY_S, HOUR_S
 from evlab.sampling import MAX_VEHICLES
-
-__all__ = ["ChargingLog", "LogOptions", "read_log"]
 
 _MAX_SESSION_KWH = 2_000
 _MAX_CHARGER_KW = 1_000
@@ -29,7 +26,7 @@ _LONGEST_GAP_DAYS = 28
 
 @dataclass(frozen=True, eq=False)
 class ChargingLog:
-    """The sessions that were used, each array of shape (used,), and an account of the other rows."""
+    """The sessions that were used, each array of shape (sessions,), and an account of the other rows."""
 
     arrival_h: Floats  # on the site's clock, 0 <= arrival < 24
     stay_h: Floats  # as logged, however long
@@ -40,6 +37,7 @@ class ChargingLog:
     reading: dict[str, Any]  # the columns, unit, date order and time zone that were used
     notes: list[str]
     sessions_per_vehicle: float = 1.0
+    joined_rows: int = 0  # rows that were used, beyond the first of each session
 
     def fleet(self, vehicles: int | None = None) -> Fleet:
         """The average day. Each session stands for 1 / days of one, or for an equal share of a stated fleet's."""
@@ -52,8 +50,9 @@ class ChargingLog:
         """Every row is either used or skipped for one reason."""
         return {
             "format": 1,
-            "rows": len(self.energy_kwh) + len(self.skipped),
-            "used": len(self.energy_kwh),
+            "rows": len(self.energy_kwh) + self.joined_rows + len(self.skipped),
+            "used": len(self.energy_kwh) + self.joined_rows,
+            "sessions": len(self.energy_kwh),
             "energy_kwh": round(float(self.energy_kwh.sum()), 6),
             "skipped": {str(reason): int(count) for reason, count in self.skipped.reason.value_counts().items()},
             "skipped_energy_kwh": round(float(self.skipped.energy_kwh.sum()), 6),
@@ -72,19 +71,21 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> ChargingLog
         table.refuse_overfull()
     columns = find_columns(table, options)
     times = read_times(table, columns, options)
-    energy_kwh, no_energy, unit = read_energy(table, columns.energy, options)
-    arrival_fault, stay_fault = np.isnan(times.arrival_s), np.isnan(times.stay_s)
+    logged, notes = logged_energy(table, columns.energy), table.notes + times.notes
+    session = find_sessions(table, times, logged.values, options, notes)
+    energy_kwh, unit = read_energy(table, columns.energy[-1], logged, session, options)
+    charged = np.bincount(session, (energy_kwh > 0) & (energy_kwh <= _MAX_SESSION_KWH))[session] > 0
     faults = {  # the first that applies is a row's reason
         "more fields than the header": table.overfull,
         "no arrival": times.no_arrival,
-        "unreadable arrival": arrival_fault,
-        "no energy": no_energy,
+        "unreadable arrival": np.isnan(times.arrival_s),
+        "no energy": logged.blank,
         "unreadable energy": np.isnan(energy_kwh),
-        "zero energy": energy_kwh == 0,
+        "zero energy": (energy_kwh == 0) & ~charged,  # an idle interval is part of its stay
         "negative energy": energy_kwh < 0,
         f"energy above {_MAX_SESSION_KWH} kWh": energy_kwh > _MAX_SESSION_KWH,
         "no departure": times.no_departure,
-        "unreadable departure": stay_fault,
+        "unreadable departure": np.isnan(times.stay_s),
         "departure before arrival": times.stay_s < 0,
         "zero duration": times.stay_s == 0,
     }
@@ -99,12 +100,15 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> ChargingLog
     )
     _refuse_mostly_skipped(table, columns, skipped, np.flatnonzero(~used))
 
-    day, second = np.divmod(times.arrival_s[used], DAY_S)
-    stay_h, energy_kwh = times.stay_s[used] / HOUR_S, energy_kwh[used]
-    notes = table.notes + times.notes
-    max_kw = _charger_power(read_power(table, columns.power, options, notes)[used], stay_h, energy_kwh, options, notes)
+    rows = (times.arrival_s, times.stay_s, energy_kwh, read_power(table, columns.power, options, notes))
+    arrival_s, stay_s, energy_kwh, power_kw = add_up(session[used], *(each[used] for each in rows))
+    day, second = np.divmod(arrival_s, DAY_S)
+    stay_h, joined = stay_s / HOUR_S, int(used.sum()) - len(day)
+    if joined:
+        notes.append(f"The rows make {len(day):,} sessions, and the counts below are of those.")
+    max_kw = _charger_power(power_kw, stay_h, energy_kwh, options, notes)
     days = _count_days(day, notes)
-    if repeats := pd.DataFrame({"at": times.arrival_s[used], "h": stay_h, "kwh": energy_kwh}).duplicated().sum():
+    if repeats := pd.DataFrame({"at": arrival_s, "h": stay_h, "kwh": energy_kwh}).duplicated().sum():
         notes.append(f"Rows with the same times and energy as an earlier one, which were kept: {repeats:,}.")
     names = _names(table, columns)
     counts = ", ".join(f"{count:,} {why}" for why, count in skipped.reason.value_counts().items())
@@ -125,7 +129,7 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> ChargingLog
         "charger_kw": options.charger_kw,
     }
     rate = options.sessions_per_vehicle
-    return ChargingLog(second / HOUR_S, stay_h, max_kw, energy_kwh, days, skipped, reading, notes, rate)
+    return ChargingLog(second / HOUR_S, stay_h, max_kw, energy_kwh, days, skipped, reading, notes, rate, joined)
 
 
 def _charger_power(logged_kw: Floats, stay_h: Floats, kwh: Floats, options: LogOptions, notes: list[str]) -> Floats:
@@ -178,6 +182,6 @@ def _refuse_mostly_skipped(table: Table, columns: LogColumns, skipped: pd.DataFr
     cells = " and ".join(table.show(row, column) for column in chosen)
     raise table.error(
         f'only {used:,} of {len(table):,} rows can be used. The commonest fault is "{reason}", as here: {cells}. '
-        f"Correct the file or, if that is the wrong column, {table.options.remedy(key, 'NAME')}.",
+        f"Correct the file or, if that is the wrong column, {table.options.remedy(key)}.",
         row,
     )

@@ -10,13 +10,24 @@ from evlab.readers.logs.columns import LogColumns
 from evlab.readers.logs.parts import minutes_beside, read_time_column
 from evlab.readers.logs.swaps import undo_swaps
 from evlab.readers.options import LogOptions
-from evlab.readers.tables import Table
-from evlab.readers.tables.cells import quote
-from evlab.readers.tables.dates import Stamps, date_order, days_from_parts, find_parts
-from evlab.readers.tables.numbers import is_numeric, map_distinct, read_numbers, unit_in
-from evlab.readers.tables.site_clock import SiteClock, site_clock
-from evlab.readers.tables.spellings import ORDERS, SECONDS_IN, read_duration
-from evlab.readers.tables.zones import DAY_S, HOUR_S
+from evlab.readers.tables import (
+    ORDERS,
+    SECONDS_IN,
+    SiteClock,
+    Stamps,
+    Table,
+    date_order,
+    days_from_parts,
+    find_parts,
+    is_numeric,
+    map_distinct,
+    quote,
+    read_duration,
+    read_numbers,
+    site_clock,
+    unit_in,
+)
+from evlab.readers.zones import DAY_S, HOUR_S
 
 _FIRST_DAY = 10_958  # 2 January 2000. Earlier dates are placeholders, such as 1970-01-01, that a system writes for none
 
@@ -126,9 +137,8 @@ def _durations(table: Table, column: int, options: LogOptions, needed: bool, not
             notes.append(f"{name} has the hours, and {quote(table.names[column + 1])} the minutes.")
             return values * HOUR_S + minutes * 60
     if unit is None:
-        raise table.error(
-            f"the durations in {name} have no unit. To give it, {options.remedy('duration_unit', 'h', 'min', 's')}."
-        )
+        remedy = options.remedy("duration_unit", "d", "h", "min", "s", "ms")
+        raise table.error(f"the durations in {name} have no unit. To give it, {remedy}.")
     if needed:
         notes.append(f"The unit of {name} is {unit}.")
     return values * SECONDS_IN[unit]

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,24 +14,40 @@ from evlab.readers.profiles.labels import (
     STARTING,
     counts_hours,
     hour_name,
+    is_ending,
     label_seconds,
+    midnight_last,
     on_steps,
     range_starts,
     step_of,
-    to_starts,
 )
-from evlab.readers.tables import Table
-from evlab.readers.tables.cells import as_texts, listing, quote
-from evlab.readers.tables.dates import Stamps, date_order, days_from_parts, find_parts, read_stamps, says_utc
-from evlab.readers.tables.numbers import is_numeric, matches
-from evlab.readers.tables.site_clock import site_clock
-from evlab.readers.tables.spellings import ORDERS
-from evlab.readers.tables.zones import DAY_S
+from evlab.readers.tables import (
+    DATE,
+    ORDERS,
+    Stamps,
+    Table,
+    as_texts,
+    date_order,
+    days_from_parts,
+    find_parts,
+    is_numeric,
+    matches,
+    offsets_of_clock,
+    quote,
+    read_stamps,
+    says_utc,
+    site_clock,
+)
+from evlab.readers.zones import DAY_S, HOUR_S, find_zone
 
 _HOUR = (
     r"((settlement|trading|delivery|opr|local|start|end) )?(hours?|hr|h|he|hb|hh|t|period|interval|time|timestep|step"
     r"|slot|stunde|heure|hora|ora|uur|timme|tunti|godzina|час|시간|시|小时|時)"
     r"( (ending|beginning|end|he|start|of day|of the day|index|no|number|id|h|utc|local|\d+))*"
+)
+_CALENDAR = (
+    "year|month|week|weekday|day|date|hour|minute|second|time|stamp|clock|period|interval|quarter|epoch|unix|utc|gmt"
+    "|local|dst|offset|zone|flag|of|the|start|end|ending|beginning|number|index"
 )
 
 
@@ -57,8 +73,8 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
         return Axis(day, _in_order(table, options, day, notes), offset_s, columns, 0, notes)
 
     stamped = bool(stamps) and not (dates and times)
-    column = _best(table, options, stamps if stamped else times)
-    cells, label = table.text(column), table.labels[column]
+    column = _best(table, stamps if stamped else times)
+    cells = table.text(column)
     if stamped:
         read = read_stamps(table, column, range_starts(cells))
         day, offset_s = _days(table, options, read, notes), read.offset_s
@@ -66,12 +82,13 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
     else:
         day = _read_days(table, options, dates, parts, notes)
         seconds = label_seconds(table, cells, table.text(parts["minute"]) if "minute" in parts else None)
-    seconds, stated = on_steps(day, seconds), options.hour_ending
-    if matches(cells, RANGE).any():
-        stated = False
-    elif stated is None and stamped and not re.search(f"{STARTING}|{ENDING}", label):
-        stated = _ending_by_others(table, options, column, stamps)
-    start_s, ending = to_starts(stated, label, day, seconds)
+    seconds = on_steps(day, seconds)
+    stated = ending = False if matches(cells, RANGE).any() else options.hour_ending
+    if stated is not False and np.isfinite(seconds).any():
+        seconds = midnight_last(day, seconds)
+        utc = [other for other in stamps if stamped and other != column and says_utc(table.labels[other])]
+        ending = stated or _ends(table, options, column, utc, day, seconds, offset_s, notes)
+    start_s = seconds - bool(ending) * step_of(seconds)
     step_s, known_s = step_of(start_s), start_s[np.isfinite(start_s)]
     if stated is None and not ending and np.isnan(offset_s).all() and set(known_s % step_s) == {step_s / 2}:
         start_s = start_s - step_s / 2
@@ -84,20 +101,47 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
         if stamped or (start_s < 0).any() or np.nansum(np.abs(site.local_s - day * DAY_S - start_s)):
             day, start_s = np.where(np.isnan(start_s), day, site.local_s // DAY_S), site.local_s % DAY_S
             notes.append(f"Time zone: {site.description}.")
-    return Axis(day, start_s, offset_s, columns, int(ending), notes)
+    return Axis(day, start_s, offset_s, columns, int(bool(ending)), notes)
 
 
-def _ending_by_others(table: Table, options: ProfileOptions, column: int, stamps: list[int]) -> bool | None:
-    """What a column of UTC beside the local one shows. Whole UTC days run from 01:00 to 00:00 in Paris in winter."""
-    others = [other for other in stamps if other != column and says_utc(table.labels[other])]
-    starts = [other for other in others if not re.search(ENDING, table.labels[other])]
-    if others and not starts:
-        raise table.error(
-            f"{quote(table.names[others[0]])} has the end of each interval, and {quote(table.names[column])} does not "
-            f"say whether it has too. To say so, {options.remedy('hour_ending', True, False)}."
-        )
-    first = table.take(np.array([0]))
-    return False if any(read_stamps(first, other).clock_s[0] == 0 for other in starts) else None
+def _ends(
+    table: Table,
+    options: ProfileOptions,
+    column: int,
+    utc: list[int],
+    day: Floats | None,
+    seconds: Floats,
+    offset_s: Floats,
+    notes: list[str],
+) -> bool:
+    """Whether the labels end their intervals. `utc` are the columns that give the same times in UTC."""
+    name, label = quote(table.names[column]), table.labels[column]
+    remedy = f"To say whether it has, {options.remedy('hour_ending', True, False)}."
+    starts = [other for other in utc if not re.search(ENDING, table.labels[other])]
+    if utc and not starts and not re.search(f"{STARTING}|{ENDING}", label):
+        raise table.error(f"{quote(table.names[utc[0]])} has the end of each interval, and {name} may have. {remedy}")
+    if (ending := is_ending(label, day, seconds)) is not None or day is None:
+        return bool(ending)
+    time_s = day * DAY_S + seconds
+    first = np.array([np.nanargmin(time_s)])
+    ahead_s = seconds[first] - read_stamps(table.take(first), starts[0]).clock_s if starts else offset_s[first]
+    if ahead_s[0] == HOUR_S:
+        notes.append(f"{name} starts at midnight UTC, so each time was taken as the start of its hour.")
+        return False
+    if np.isnan(ahead_s[0]) and (zone := find_zone(options.stamps_timezone or options.timezone or "")):
+        ahead_s = offsets_of_clock(time_s[first], zone)
+    one_day = np.nanmax(time_s) - np.nanmin(time_s) < DAY_S  # whole only if the labels are ends
+    if one_day or says_utc(label) or (np.isfinite(ahead_s[0]) and ahead_s[0] != HOUR_S):
+        return True
+    raise table.error(
+        f"{name} runs from 01:00 to 00:00. It may have the end of each hour, or the starts of whole UTC days on a "
+        f"clock that is an hour ahead. To say whether they are ends, {options.remedy('hour_ending', True, False)}."
+    )
+
+
+def is_time_name(label: str) -> bool:
+    """Whether a label names only a time or a part of one, as "hour ending" does and "day ahead" does not."""
+    return bool(re.fullmatch(_HOUR, label) or re.fullmatch(rf"(({_CALENDAR}) ?)+", label))
 
 
 def _time_columns(
@@ -126,7 +170,7 @@ def _in_order(table: Table, options: ProfileOptions, day: Floats | None, notes: 
     if per_day not in (24, 48, 96, 144, 288):
         raise table.error(
             f"found no column of times, and the table has {per_day:,} values for a day, where 24, 48 or 96 are "
-            f"needed. {table.describe()} Complete it or, to name the column, {options.remedy('time', 'NAME')}."
+            f"needed. {table.describe()} Complete it or, to name the column, {options.remedy('time')}."
         )
     notes.append(f"There is no column of times, so the {per_day} rows of a day were taken in order from midnight.")
     place = np.arange(len(table))
@@ -143,10 +187,29 @@ def read_wide_axis(table: Table, options: ProfileOptions, columns: list[int]) ->
     notes = ["The table has a row for each day."]
     day = _read_days(table, options, dates, parts, notes)
     seconds = label_seconds(table, as_texts([hour_name(table.names[column]) for column in columns]), None)
-    start_s, ending = to_starts(options.hour_ending, "", None, seconds)
-    start_s = np.tile(start_s, len(table))
+    if options.hour_ending is not False:
+        seconds = midnight_last(None, seconds)
+    ending = bool(is_ending("", None, seconds)) if options.hour_ending is None else options.hour_ending
+    start_s = np.tile(seconds - ending * step_of(seconds), len(table))
     days = None if day is None else np.repeat(day, len(columns))
     return Axis(days, start_s, np.full(len(start_s), np.nan), (*dates, *parts.values()), int(ending), notes)
+
+
+def day_columns(table: Table) -> list[int]:
+    """The columns that are named for dates."""
+    stamps = read_stamps(table.of_names(DATE), 0)
+    return np.flatnonzero(~stamps.blank & ~stamps.unreadable).tolist()
+
+
+def read_tall_axis(table: Table, options: ProfileOptions, columns: list[int]) -> Axis:
+    """The axis of a table with a row per time and these columns of days; values count along each row."""
+    axis, names = read_axis(table, options, columns), table.of_names(DATE).take(np.array(columns))
+    axis.notes.append("The table has a column for each day.")
+    day = np.tile(_days(names, options, read_stamps(names, 0), axis.notes), len(table))
+    start_s = np.repeat(axis.start_s, len(columns))
+    if any(says_utc(table.labels[column]) for column in axis.columns) or options.stamps_timezone:
+        raise table.error("a table with a column for each day must be on the site's clock. Convert it, or stack it.")
+    return replace(axis, day=day, start_s=start_s, offset_s=np.full(len(day), np.nan))
 
 
 def _read_days(
@@ -154,7 +217,7 @@ def _read_days(
 ) -> Floats | None:
     """Days from a column of dates, or from columns for the year, the month and the day."""
     if dates:
-        stamps = read_stamps(table, _best(table, options, dates))
+        stamps = read_stamps(table, _best(table, dates))
         days = _days(table, options, stamps, notes)
         above = np.maximum.accumulate(np.where(stamps.blank, 0, np.arange(len(table))))  # a date written once a day
         return days[above]
@@ -172,15 +235,10 @@ def _days(table: Table, options: ProfileOptions, stamps: Stamps, notes: list[str
     return stamps.days(order)
 
 
-def _best(table: Table, options: ProfileOptions, columns: list[int]) -> int:
+def _best(table: Table, columns: list[int]) -> int:
     """Of several time columns, the local one and the start of the interval."""
     labels = table.labels
     columns = [c for c in columns if not says_utc(labels[c])] or columns
     columns = [c for c in columns if not re.search(ENDING, labels[c])] or columns
     columns = [c for c in columns if re.search(r"\b(hours?|hr|he)\b", labels[c])] or columns
-    if any(table.text(column) != table.text(columns[0]) for column in columns[1:]):
-        names = [table.names[column] for column in columns]
-        raise table.error(
-            f"the times could be in any of {listing(names)}. To choose, {options.remedy('time', names[0])}."
-        )
-    return columns[0]
+    return table.only("the times", "time", columns)

@@ -6,12 +6,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from evlab.quantities import Floats
-from evlab.readers.tables import Table
-from evlab.readers.tables.cells import Texts
-from evlab.readers.tables.dates import read_stamps
-from evlab.readers.tables.numbers import distinct, map_distinct, matches
-from evlab.readers.tables.spellings import read_clock
-from evlab.readers.tables.zones import DAY_S, HOUR_S
+from evlab.readers.tables import Table, Texts, distinct, map_distinct, matches, read_clock, read_stamps
+from evlab.readers.zones import DAY_S, HOUR_S
 
 ENDING = r"\b(ending|end|ende|he|to|until|bis|fin|settlementdate)\b"  # the last is the Australian market's
 STARTING = r"start|begin|\b(from|von|hb|anfang|debut)\b"
@@ -59,31 +55,27 @@ def on_steps(day: Floats | None, seconds: Floats) -> Floats:
     return np.where(near, seconds + error_s, seconds)
 
 
-def to_starts(stated: bool | None, label: str, day: Floats | None, seconds: Floats) -> tuple[Floats, bool]:
-    """When each interval starts, and whether the labels named their ends. `stated` says so, if it is known."""
-    if stated is False or not np.isfinite(seconds).any():
-        return seconds, False
-    seconds = _midnight_last(day, seconds)
-    ending = stated or _is_ending(label, day, seconds)
-    return seconds - ending * step_of(seconds), ending
-
-
-def _midnight_last(day: Floats | None, seconds: Floats) -> Floats:
+def midnight_last(day: Floats | None, seconds: Floats) -> Floats:
     """In days that run 01:00, ... 23:00, 00:00 under one date, the last label means 24:00."""
     step_s = step_of(seconds)
     closing = (seconds == 0) & (np.roll(seconds, 1) == DAY_S - step_s) & (day is None or np.roll(day, 1) == day)
     return np.where(closing, DAY_S, seconds) if seconds[0] == step_s else seconds
 
 
-def _is_ending(label: str, day: Floats | None, seconds: Floats) -> bool:
-    """Labels end their intervals if the name says so, or if they run from one step after midnight to midnight."""
+def is_ending(label: str, day: Floats | None, seconds: Floats) -> bool | None:
+    """Labels end their intervals if the name says so, or if they run from one step after midnight to midnight.
+
+    None for hourly stamps that run so: whole UTC days do too, where the clock is an hour ahead.
+    """
     if np.nanmin(seconds) > 0 and np.nanmax(seconds) >= DAY_S:
         return True
     if re.search(ENDING, label):
         return bool(day is not None or np.nanmin(seconds) > 0)
     time_s = np.empty(0) if day is None or re.search(STARTING, label) else day * DAY_S + seconds
-    time_s = time_s[np.isfinite(time_s)]
-    return bool(len(time_s) > 1 and time_s.min() % DAY_S == step_of(seconds) and time_s.max() % DAY_S == 0)
+    time_s, step_s = time_s[np.isfinite(time_s)], step_of(seconds)
+    if len(time_s) < 2 or time_s.min() % DAY_S != step_s or time_s.max() % DAY_S:
+        return False
+    return None if step_s == HOUR_S else True
 
 
 def range_starts(cells: Texts) -> Texts:

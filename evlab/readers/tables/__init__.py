@@ -1,13 +1,30 @@
-"""Tables as people save them: CSV, Excel or JSON."""
+"""Tables as people save them (CSV, Excel or JSON), and the numbers, dates and times in their columns."""
 
-from typing import TYPE_CHECKING
-
-from evlab import on_first_use
-
-if TYPE_CHECKING:
-    from evlab.readers.tables.table import Table, read_table, read_text
-
-__all__ = ["Table", "read_table", "read_text"]
-
-# So that checking a study's keys does not wait for pandas.
-__getattr__ = on_first_use(__name__, Table="table", read_table="table", read_text="table")
+# ruff: noqa: F401
+from evlab.readers.tables.cells import Texts, as_texts, is_word, listing, quote, tidy, words
+from evlab.readers.tables.dates import (
+    Kind,
+    Stamps,
+    date_order,
+    days_from_parts,
+    find_parts,
+    read_stamps,
+    says_utc,
+    spell_day,
+)
+from evlab.readers.tables.layout import DATE
+from evlab.readers.tables.numbers import (
+    Numbers,
+    distinct,
+    is_blank,
+    is_numeric,
+    map_distinct,
+    matches,
+    read_numbers,
+    require_numbers,
+    unit_in,
+)
+from evlab.readers.tables.site_clock import SiteClock, offsets_of_clock, site_clock
+from evlab.readers.tables.spellings import ORDERS, SECONDS_IN, read_clock, read_duration
+from evlab.readers.tables.table import Table, read_table
+from evlab.readers.tables.text import read_text

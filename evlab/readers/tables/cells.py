@@ -21,6 +21,7 @@ Texts = Any  # a pyarrow array of strings, with no nulls
 Suits = Callable[[Sequence[str]], bool]  # whether a table with these column names is the one a reader wants
 
 MISSING = ["", "na", "n/a", "n/e", "n.a.", "nan", "nat", "null", "none", "nil", "-", "--", "?", "#n/a", "<na>", "\\n"]
+_SPELT_UNIT = re.compile(r"(?:(kilo|mega|giga) ?|\b)watts?(?: ?(hours?|hrs?|h|stunden?|heures?|uur|timer|ora))?\b")
 _VALUE = re.compile(
     r"[-+\u2212]?[.,]?\d[\d\s.,:/'\u2019+\-\u2013年月日년월일]*(e[-+]?\d+|%|[kmg]?wh?|h|min|[ap]m)?"  # a number or date
     r"|[^;|\t]{0,25}\d:\d\d[^;|\t]{0,45}"  # anything with a time of day
@@ -75,12 +76,13 @@ def tidy_all(cells: Texts) -> Texts:
 
 
 def words(name: str) -> str:
-    """A name as lower-case words with no accents: "Énergie_kWhTotal" gives "energie kwh total"."""
+    """A name as lower-case words with no accents: "Énergie_kiloWattHours" gives "energie kwh"."""
     name = "".join(letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
     name = re.sub(r"(?i:kwh)|kW|MWh", lambda unit: f" {unit[0].lower()} ", unicodedata.normalize("NFC", name))
     name = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z])", " ", name)
     name = " ".join(re.findall(r"[^\W_]+|%", name.casefold()))
-    return re.sub(r"\b[kmg] ?w(?: ?h)?\b", lambda unit: unit[0].replace(" ", ""), name)
+    name = " ".join(_SPELT_UNIT.sub(lambda unit: f" {(unit[1] or '')[:1]}w{'h' * bool(unit[2])} ", name).split())
+    return re.sub(r"\b([kmg]) ?w( ?h| hrs?| hours)?\b", lambda unit: f"{unit[1]}w{'h' * bool(unit[2])}", name)
 
 
 def quote(cell: str) -> str:

@@ -16,7 +16,7 @@ from evlab.readers.tables.cells import Texts
 from evlab.readers.tables.numbers import distinct, is_blank, map_distinct, matches
 from evlab.readers.tables.spellings import ORDERS, DateText, day_number, read_clock, read_date
 from evlab.readers.tables.table import Table
-from evlab.readers.tables.zones import DAY_S
+from evlab.readers.zones import DAY_S
 
 Kind = Literal["stamp", "date", "clock", "other"]
 

@@ -13,11 +13,17 @@ _UNIT = re.compile(
     r"|local|ces?t|[-#$€£]|eur|usd|units?|text|string|number|[dmyhs]{1,4}([-./: ]+[dmyhs]{1,4})+)",
     re.IGNORECASE,
 )
-_TOTAL = re.compile(
+TOTAL = re.compile(
     r"(grand |sub|daily )?(tota+l\w{0,2}|sum|summ[ae]|somme|gesamt\w*|i alt|average|avg|mean|min(imum)?|max(imum)?|peak"
     r"|합계|총계|合计|总计|合計|итого)\b.{0,20}",
     re.IGNORECASE,
 )
+# A date with no time of day. The pattern suits both Python and Arrow.
+DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.](?:\d\d?|[A-Za-z]{3})[-/.](?:\d\d)?\d\d"
+    r"|(?:\d\d?(?:\.|st|nd|rd|th)? [^\d\s]{3,10}|[A-Za-z]{3,9}\.? \d\d?(?:st|nd|rd|th)?,?) (?:19|20)\d\d"
+)
+HEADING = rf"^(?:\D{{0,25}}[ :])?({DATE})(?: \(\D*\)| [A-Za-z]+day)?:?$"
 _DATED = re.compile(r"\d:\d\d|\d[-/.]\w+[-/.]\d")
 
 
@@ -41,12 +47,18 @@ def find_layout(cells: Cells) -> Layout:
     most = max(sum(map(is_value, row)) for row in head)
     body = [row for row in head if sum(map(is_value, row)) > most / 2] or head
     valued = [index for index in range(cells.width) if sum(is_value(row[index]) for row in body) >= len(body) / 2]
+    dated = [index for index in valued if sum(bool(_DATED.search(row[index])) for row in body) >= len(body) / 2]
     usual_fill = median(_fill(row) for row in body)
+
+    def names_times(row: list[str]) -> bool:
+        """Whether a row is the header of a table with a column for each hour, or for each day."""
+        days = sum(bool(re.match(DATE, row[index])) for index in valued if index not in dated)
+        return _counts_hours(row) or days > max(1, len(valued) / 2)
 
     def is_data(row: list[str]) -> bool:
         values = sum(is_value(row[index]) for index in valued)
         clean = not any(is_word(row[index]) for index in valued)
-        return clean and values > len(valued) / 2 and _fill(row) > usual_fill / 2 and not _counts_hours(row)
+        return clean and values > len(valued) / 2 and _fill(row) > usual_fill / 2 and not names_times(row)
 
     def is_units(index: int) -> bool:
         filled = [cell for cell in head[index] if cell]
@@ -59,11 +71,12 @@ def find_layout(cells: Cells) -> Layout:
 
     def likeness(index: int) -> tuple[float, int]:
         row = head[index]
-        score = len(set(row) - {""}) + sum(is_word(row[column]) for column in valued) + _counts_hours(row)
+        score = len(set(row) - {""}) + sum(is_word(row[column]) for column in valued) + names_times(row)
         return score - (sum(map(is_value, row)) > 0) / 2, index
 
     first = next((index for index, row in enumerate(head) if is_data(row)), len(head))
     above = [index for index in range(first) if not is_units(index)]
+    above = [index for index in above if not re.match(HEADING, " ".join(filter(None, head[index])))] or above
     if comments := [index for index in above if re.match("#.", head[index][0])]:  # their commas may pass for columns
         below = [index for index in above if index > comments[-1] and not any(map(is_value, head[index]))]
         above = [index for index in below if _fill(head[index]) >= usual_fill] or above
@@ -81,7 +94,6 @@ def find_layout(cells: Cells) -> Layout:
                 break
             start += 1
 
-    dated = [index for index in valued if sum(bool(_DATED.search(row[index])) for row in body) >= len(body) / 2]
     stop = count
     while stop > max(start, count - _FOOT_ROWS) and _is_footer(cells.row(stop - 1), valued, dated, usual_fill):
         stop -= 1
@@ -112,7 +124,7 @@ def _is_footer(row: list[str], valued: list[int], dated: list[int], usual_fill: 
     if any(_DATED.search(row[index]) for index in dated) and _fill(row) > usual_fill / 2:
         return False
     labels = [index for index, cell in enumerate(row) if is_word(cell)]
-    if any(_TOTAL.fullmatch(row[index]) for index in labels):
+    if any(TOTAL.fullmatch(row[index]) for index in labels):
         return bool(dated) or any(index in valued for index in labels) or _fill(row) < usual_fill
     if not any(is_value(row[index]) for index in valued):
         return bool(labels) and bool(valued) and (usual_fill > 1 or " " in "".join(row) or "`" in "".join(row))

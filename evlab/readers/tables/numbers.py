@@ -89,16 +89,13 @@ def read_numbers(table: Table, column: int) -> Numbers:
     return Numbers(np.where(np.abs(values) < 1e30, values, np.nan), is_blank(table.text(column)), units)
 
 
-def require_numbers(table: Table, column: int, numbers: Numbers, rows: Ints) -> Floats:
-    """The values in these rows, every one of which must be a number that is not negative."""
+def require_numbers(table: Table, column: int, numbers: Numbers, rows: Ints, least: float = 0) -> Floats:
+    """The values in these rows, each of which must be a number. Those from `least` up to 0 become 0."""
     values = numbers.values[rows]
-    for bad, fault in (
-        (np.isnan(values), "is not a number. Give"),
-        (values < -_ROUNDING, "is negative. Give 0 or more as"),
-    ):
+    for bad, fault in ((np.isnan(values), "is not a number"), (values < least - _ROUNDING, "is negative")):
         if bad.any():
-            row = int(rows[bad.argmax()])
-            raise table.error(f"{table.show(row, column)} {fault} the value for this hour.", row)
+            row = int(rows[bad].flat[0])
+            raise table.error(f"{table.show(row, column)} {fault}. Give the value for this hour.", row)
     return values.clip(min=0)
 
 

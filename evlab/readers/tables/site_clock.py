@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
 from evlab.quantities import Bools, Floats
 from evlab.readers.options import DatedOptions
@@ -11,14 +13,7 @@ from evlab.readers.tables.cells import listing, quote
 from evlab.readers.tables.dates import says_utc
 from evlab.readers.tables.numbers import distinct, is_blank
 from evlab.readers.tables.table import Table
-from evlab.readers.tables.zones import (
-    HOUR_S,
-    SHARED_ABBREVIATIONS,
-    find_zone,
-    fixed_offset,
-    offsets_at,
-    offsets_of_clock,
-)
+from evlab.readers.zones import DAY_S, HOUR_S, SHARED_ABBREVIATIONS, find_zone, fixed_offset
 
 _TITLE_UTC = re.compile(r"(time|zone|zeit|dates)[^\d\n]{0,25}\b(utc|gmt)\b(?! ?[+-] ?(0?[1-9]|1\d))", re.IGNORECASE)
 
@@ -78,7 +73,7 @@ def site_clock(
             unclear = f" ({zones.description} does not settle it)" if zone_column is not None else ""
             raise table.error(
                 f"{table.show(row, column)} is in UTC, and the file does not give the site's time zone{unclear}. To "
-                f"give it, {options.remedy('timezone', 'Europe/Amsterdam')}; a site that keeps UTC has the zone UTC.",
+                f"give it, {options.remedy('timezone')}. Zones are named as Area/City.",
                 row,
             )
 
@@ -93,6 +88,31 @@ def site_clock(
         source = options.stamps_timezone or ("the stated offsets" if offset_s[absolute].any() else "UTC")
         description = f"{moved:,} times converted from {source} to {name}"
     return SiteClock(local_s, instants(False), instants(True), description)
+
+
+def offsets_at(utc_s: Floats, zone: tzinfo) -> Floats:
+    """The zone's offset at each instant; NaN stays NaN."""
+    offsets, known = np.full(len(utc_s), np.nan), np.isfinite(utc_s)
+    if known.any():  # look up each day once, and each instant only on a day when the clocks change
+        day = (utc_s[known] // DAY_S).astype(np.int64)
+        daily = _look_up(np.arange(day.min(), day.max() + 2) * DAY_S, zone)
+        day -= day.min()
+        found, changing = daily[day], daily[day] != daily[day + 1]
+        found[changing] = _look_up(utc_s[known][changing], zone)
+        offsets[known] = found
+    return offsets
+
+
+def offsets_of_clock(clock_s: Floats, zone: tzinfo, second_pass: bool = False) -> Floats:
+    """The offset of each reading of the zone's own clock. A repeated hour is its first pass unless told otherwise."""
+    before, after = offsets_at(clock_s - DAY_S, zone), offsets_at(clock_s + DAY_S, zone)
+    first, other = (after, before) if second_pass else (before, after)
+    return np.where(offsets_at(clock_s - first, zone) == first, first, other)
+
+
+def _look_up(utc_s: np.ndarray, zone: tzinfo) -> Floats:
+    instants = pd.DatetimeIndex(utc_s.astype("int64").astype("datetime64[s]"))
+    return (instants.tz_localize("UTC").tz_convert(zone).tz_localize(None) - instants).total_seconds().to_numpy()
 
 
 def _from_neighbours(time_s: Floats, offset_s: Floats) -> Floats:

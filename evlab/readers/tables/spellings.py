@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from evlab.readers.tables.cells import words
-from evlab.readers.tables.zones import DAY_S, HOUR_S, fixed_offset
+from evlab.readers.zones import DAY_S, HOUR_S, fixed_offset
 
 ORDERS = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
 

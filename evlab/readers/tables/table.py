@@ -3,9 +3,11 @@
 import difflib
 import gc
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -14,12 +16,17 @@ import pyarrow.compute as pc
 from evlab.errors import InputError
 from evlab.quantities import Bools, Ints
 from evlab.readers.options import TableOptions
-from evlab.readers.tables.cells import Cells, Suits, Texts, listing, quote, tidy, tidy_all, words
+from evlab.readers.tables.cells import Cells, Suits, Texts, as_texts, listing, quote, tidy, tidy_all, words
 from evlab.readers.tables.delimited import csv_cells
 from evlab.readers.tables.excel import is_workbook, workbook_cells
+from evlab.readers.tables.headings import with_column, without_headings
 from evlab.readers.tables.layout import find_layout
 from evlab.readers.tables.records import is_json, json_cells
-from evlab.readers.tables.text import MAX_FILE_MB, decode, read_bytes
+from evlab.readers.tables.text import decode, read_bytes
+
+# What a user may leave out of a column's name, least first: its unit, all from the unit on, and any brackets.
+_UNIT = r"[\[(] ?(in )?([kmg]?wh?|%|p\.?u\.?|h|min|s) ?[\])]"
+_OMISSIONS = (_UNIT, r"[\[(][^\[(]*$", f"{_UNIT}.*", r"[\[(].*?[\])]", r"([ _]in)?[ _/,]+[kmg]wh?$")
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +46,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.rows)
 
-    @property
+    @cached_property
     def labels(self) -> list[str]:
         """Each column's name with its unit, as lower-case words."""
         return [words(f"{name} {unit}") for name, unit in zip(self.names, self.units, strict=True)]
@@ -69,18 +76,19 @@ class Table:
     def error(self, message: str, row: int | np.integer | None = None) -> InputError:
         """An error that names the file, and the line if one is at fault."""
         if not message.isascii() and any("code page" in note for note in self.notes):
-            message += f" If these names look garbled, {self.options.remedy('encoding', 'cp1250')}."
+            message += f" If these names look garbled, {self.options.remedy('encoding')}."
         return InputError(f"{self.cells.source}{'' if row is None else ', ' + self.place(int(row))}: {message}")
 
     def matches(self, name: str) -> list[int]:
-        """The columns with this name. Letter case, punctuation and a unit in brackets count only to break a tie."""
+        """The columns with this name. Letter case, punctuation and a unit count only to break a tie."""
         wanted = words(name).replace(" ", "")
-        for found in (
-            [own == tidy(name) for own in self.names],
-            [_as_number(own) == _as_number(name) for own in self.names],
-            [words(own).replace(" ", "") == wanted for own in self.names],
-            [label.replace(" ", "") == wanted for label in self.labels],
-            [words(re.sub(r"[\[(].*?[\])]", "", own)).replace(" ", "") == wanted for own in self.names],
+        shortened = ([re.sub(part, "", own, flags=re.IGNORECASE) for own in self.names] for part in _OMISSIONS)
+        for found in chain(
+            ([own == tidy(name) for own in self.names], [_as_number(own) == _as_number(name) for own in self.names]),
+            (
+                [words(own).replace(" ", "") == wanted for own in names]
+                for names in chain((self.names, self.labels), shortened)
+            ),
         ):
             if any(found):
                 return np.flatnonzero(found).tolist()
@@ -89,15 +97,35 @@ class Table:
     def find(self, name: str, key: str) -> int:
         """The one column that the setting `key` names."""
         found = self.matches(name)
+        if len({self.names[column] for column in found}) > 1:
+            raise self.undecided(quote(name), key, found)
         if len(found) > 1:
             raise self.error(f"{len(found)} columns are named {quote(name)}. Rename all but one.")
         if not found:
-            near = [own for own in self.names if words(name) in words(own)]
-            near = near or difflib.get_close_matches(name, self.names, 1) or ["NAME"]
-            raise self.error(
-                f"no column is named {quote(name)}. {self.describe()} To choose, {self.options.remedy(key, near[0])}."
-            )
+            near = difflib.get_close_matches(name, self.names, 2, cutoff=0.75)
+            remedy = f"To choose, {self.options.remedy(key)}"
+            if len(near) == 1 and key != "where":
+                remedy = f"If that is a slip for {quote(near[0])}, {self.options.remedy(key, near[0])}"
+            raise self.error(f"no column is named {quote(name)}. {self.describe()} {remedy}.")
         return found[0]
+
+    def undecided(self, what: str, key: str, columns: Sequence[int]) -> InputError:
+        """The error for columns that fit equally well. It favours none."""
+        names = [self.names[column] for column in columns]
+        return self.error(f"{what} could be in any of {listing(names)}. To choose, {self.options.remedy(key, *names)}.")
+
+    def only(self, what: str, key: str, columns: Sequence[int]) -> int:
+        """The one column among equals. Copies count as one."""
+        if any(self.text(column) != self.text(columns[0]) for column in columns[1:]):
+            raise self.undecided(what, key, columns)
+        return columns[0]
+
+    def of_names(self, pattern: str) -> "Table":
+        """A table with a row for each column of this one, which holds the part of its name that fits the pattern."""
+        texts = as_texts([match[0] if (match := re.search(pattern, name)) else "" for name in self.names])
+        rows = np.arange(len(texts))
+        cells = with_column(replace(self.cells, row_word="column", lines=rows + 1), 0, texts)
+        return Table(["header"], [""], rows, np.zeros(len(rows), dtype=bool), cells, self.options)
 
     def describe(self) -> str:
         """A sentence that lists the columns, for a message about one that is missing."""
@@ -111,11 +139,6 @@ class Table:
                 "that holds the separator, or name every column.",
                 self.overfull.argmax(),
             )
-
-
-def read_text(path: str | Path, limit_mb: float = MAX_FILE_MB) -> str:
-    """The text of a file in any usual encoding, with Unix line ends."""
-    return decode(read_bytes(path, limit_mb), path)[0]
 
 
 def read_table(path: str | Path, options: TableOptions | None = None, suits: Suits = bool) -> Table:
@@ -132,7 +155,7 @@ def read_table(path: str | Path, options: TableOptions | None = None, suits: Sui
     suitable = [name for name, table in tables.items() if suits(table.names)]
     if len(suitable) > 1:
         raise InputError(
-            f"{path}: there are tables in {listing(suitable)}. To choose, {options.remedy('sheet', suitable[0])}."
+            f"{path}: there are tables in {listing(suitable)}. To choose, {options.remedy('sheet', *suitable)}."
         )
     name = suitable[0] if suitable else max(tables, key=lambda name: len(tables[name]))
     if len(tables) > 1:
@@ -182,6 +205,10 @@ def _table(cells: Cells, options: TableOptions) -> Table | None:
         rows = np.setdiff1d(rows, repeats, assume_unique=True)
     if not len(rows):
         return None
+    count = len(rows)
+    rows, dates = without_headings(cells, rows, layout.header)
+    if len(rows) < count:
+        notes.append(f"Rows taken for the heading or the total of a day: {count - len(rows):,}.")
     if layout.stop < len(cells.lines):
         notes.append(f"Took {cells.row_word} {cells.lines[layout.stop]} and what follows for totals or remarks.")
     overfull, width = np.zeros(len(rows), dtype=bool), cells.width
@@ -193,6 +220,8 @@ def _table(cells: Cells, options: TableOptions) -> Table | None:
     around = [*range(layout.header or 0), *range(layout.stop, len(cells.lines))]
     remarks = "\n".join(" ".join(filter(None, cells.row(row))) for row in around)
     units = [unit or _unit_in_remarks(name, remarks) for name, unit in zip(names, layout.units, strict=False)]
+    if dates is not None:
+        names, units, cells = [*names, "heading date"], [*units, ""], with_column(cells, len(names), dates)
     return Table(names, units, rows, overfull, cells, options, remarks, notes)
 
 

@@ -25,6 +25,11 @@ _TELLTALES = {
 }
 
 
+def read_text(path: str | Path, limit_mb: float = MAX_FILE_MB) -> str:
+    """The text of a file in any usual encoding, with Unix line ends."""
+    return decode(read_bytes(path, limit_mb), path)[0]
+
+
 def read_bytes(path: str | Path, limit_mb: float = MAX_FILE_MB) -> bytes:
     """The content of a file that is no larger than the limit."""
     file = Path(path)

@@ -2,7 +2,7 @@
 
 import json
 from datetime import UTC, datetime, timedelta
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 import pandas as pd
@@ -112,6 +112,11 @@ KINDS = {
     "chinese": ("开始时间,结束时间,充电电量(kWh)", lambda a, d, e: f"{a},{d},{e}"),
     "connection start and end": ("Connection end,Connection start,K Wh", lambda a, d, e: f"{d},{a},{e}"),
     "a rounded end": ("Start,End hour,Duration (h),Demand", lambda a, d, e: f"{a},{d.hour},14.5,{e}"),
+    "spelt unit": ("start,end,kiloWattHours", lambda a, d, e: f"{a},{d},{e}"),
+    "spelt unit in capitals": ("start,end,TOTALMEGAWATTHOURS", lambda a, d, e: f"{a},{d},{e / 1000}"),
+    "spelt unit with no prefix": ("start,end,watt_hours", lambda a, d, e: f"{a},{d},{e * 1000}"),
+    "headings": ("Start,End,kWh", lambda a, d, e: f"{a:%d %B %Y}\n{a},{d},{e}"),
+    "headings over clocks": ("Start,End,kWh", lambda a, d, e: f"{a:%Y-%m-%d},,\n{a:%H:%M},{d:%H:%M},{e}"),
     "capitals": ("STARTTIME,ENDTIME,EL_KWH", lambda a, d, e: f"{a},{d},{e}"),
     "meters": ("start,stop,meterStart,meterStop", lambda a, d, e: f"{a},{d},1000,{1000 + e * 1000:.0f}"),
     "units row": ("Arrival,Departure,Energy\n,,Wh", lambda a, d, e: f"{a},{d},{e * 1000:.0f}"),
@@ -161,7 +166,7 @@ SETTLED = {
     ),
     "two energies": (
         sessions("start,end,AC kWh,DC kWh", lambda a, d, e: f"{a},{d},{e},{e - 1}"),
-        '--energy "AC kWh"',
+        '--energy "AC kWh" or "DC kWh"',
         {"energy": "ac kwh"},
     ),
     "wrong unit": (
@@ -371,3 +376,75 @@ def test_utc_is_seen_in_a_name_with_no_word_breaks(read, header):
     with pytest.raises(InputError, match="is in UTC"):
         read(text)
     assert_same_sessions(read(text, timezone="Europe/Oslo"))
+
+
+QUARTER = timedelta(minutes=15)
+METERED = [1.75] * 8 + [0] * 4  # 14 kWh at 7 kW, and then an idle hour
+
+
+def intervals(header="session_id,start,end,kwh", row="{day},{start},{end},{kwh}", energies=METERED):
+    starts = [
+        (datetime(2024, 5, day, 22) + n * QUARTER, day, e) for day in (14, 15, 16) for n, e in enumerate(energies)
+    ]
+    lines = [
+        row.format(day=day, start=t, end=t + QUARTER, short=t + QUARTER * 14 / 15, kwh=e, wh=e * 1000)
+        for t, day, e in starts
+    ]
+    return "\n".join([header, *lines])
+
+
+INTERVALS = {
+    "plain": intervals(),
+    "any order": "\n".join(["session_id,start,end,kwh", *sorted(intervals().split("\n")[1:], key=lambda r: r[14:])]),
+    "ends a minute short": intervals(row="{day},{start},{short},{kwh}"),
+    "durations": intervals("TransactionId,start,duration,kwh", "{day},{start},0:15,{kwh}"),
+    "one number used daily": intervals(row="7,{start},{end},{kwh}"),
+    "no unit": intervals("Session,start,end,energy", "S{day},{start},{end},{wh}"),
+}
+
+
+@pytest.mark.parametrize("kind", INTERVALS)
+def test_the_rows_of_one_session_are_one_session(read, kind):
+    log = read(INTERVALS[kind], charger_kw=22)
+    assert log.fleet(100).need_mwh == pytest.approx(1.4)
+    assert (log.arrival_h.tolist(), log.days) == ([22] * 3, 3)
+    assert log.stay_h == pytest.approx([3] * 3, abs=0.02)
+    assert log.max_kw == pytest.approx([7] * 3, abs=0.6)
+    assert [log.summary()[key] for key in ("rows", "used", "sessions", "energy_kwh")] == [36, 36, 3, 42]
+
+
+def test_intervals_with_no_session_are_asked_about(read):
+    text = intervals("charger,start,end,kwh", "A,{start},{end},{kwh}", METERED * 2)
+    with pytest.raises(InputError, match=r"15 minutes.*--session <NAME>"):
+        read(text)
+    assert read(text, session="charger").energy_kwh.tolist() == [14] * 6
+    assert len(read(text, session="none").energy_kwh) == 48
+
+
+def test_a_running_total_is_not_added_up(read):
+    with pytest.raises(InputError, match="running total"):
+        read(intervals(energies=np.cumsum(METERED)))
+
+
+def test_rows_that_each_carry_their_sessions_times(read):
+    row = "{day},2024-05-{day} 08:00,2024-05-{day} 16:00,{kwh}"
+    log = read(intervals(row=row))
+    assert (log.energy_kwh.tolist(), log.stay_h.tolist(), log.max_kw.tolist()) == ([14] * 3, [8] * 3, [7] * 3)
+    with pytest.raises(InputError, match="repeat the times and energy"):
+        read(intervals(row=row, energies=[14] * 8))
+
+
+@pytest.mark.parametrize("name", ["1.23E+15", "0", ""])
+def test_a_name_that_separate_stays_share_joins_nothing(read, name):
+    assert_same_sessions(read(sessions("session id,start,end,kwh", lambda a, d, e: f"{name},{a},{d},{e}")))
+
+
+def test_chargers_that_number_their_own_sessions(read):
+    text = intervals("station,session,start,end,kwh", "A,{day},{start},{end},{kwh}\nB,{day},{start},{end},{kwh}")
+    assert read(text).energy_kwh.tolist() == [14] * 6
+
+
+def test_no_zone_is_put_forward(read):
+    with pytest.raises(InputError, match="--timezone <ZONE>") as error:
+        read(SETTLED["utc"][0])
+    assert not any(zone in str(error.value) for zone in available_timezones() if "/" in zone)

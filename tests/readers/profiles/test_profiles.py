@@ -39,6 +39,18 @@ def wide(header):
     return "\n".join(["Date," + ",".join(header), *rows])
 
 
+def tall(corner, form, label=str):
+    header = ",".join([corner, *(day.strftime(form) for day in DAYS)])
+    return "\n".join([header, *(f"{label(hour)},999,{mw},888" for hour, mw in enumerate(MW))])
+
+
+def headed(header, heading, row, total=""):
+    lines = [header]
+    for day, values in zip(DAYS, (MW[::-1], MW, MW[::-1]), strict=True):
+        lines += [heading.format(day), *(row.format(day, hour, mw) for hour, mw in enumerate(values)), total]
+    return "\n".join(lines)
+
+
 def local(time):
     return time.replace(tzinfo=ZoneInfo("Europe/Zurich"))
 
@@ -77,6 +89,15 @@ EXPORTS = {
     "a column for each hour": wide(map(str, range(1, 25))),
     "HE columns": wide(f"HE{hour}" for hour in range(1, 25)),
     "clock columns": wide(f"{hour:02}:00" for hour in range(24)),
+    "a column for each day": tall("Hour", "%Y-%m-%d"),
+    "days under a blank corner": tall("", "%d/%m/%Y", "{:02}:00".format),
+    "days by name": tall("Hour ending", "%a %d %b %Y", lambda hour: hour + 1),
+    "days with a unit": tall("Time", "%d.%m.%Y (MW)", "{}:00".format),
+    "headings beside dates": headed("Day,Hour,MW", '"{:%B %d, %Y}",,', "{:%Y-%m-%d},{},{}"),
+    "headings alone": headed("Hour,MW", "{:%Y-%m-%d}", "{1},{2}"),
+    "headings over blanks": headed("Day,Hour,MW", "{:%d.%m.%Y},,", ",{1},{2}"),
+    "headings with no quotes": headed("Hour,MW", "{:%A, %B %d, %Y}", "{1},{2}"),
+    "headings above each header": headed("Report", "\nDate: {:%m/%d/%Y}\nHour,MW", "{1},{2}", "Total,9999"),
     "json": json.dumps({"data": [{"period": f"2020-07-15T{h:02}", "value": MW[h]} for h in reversed(range(24))]}),
 }
 
@@ -246,5 +267,68 @@ def test_other_units_of_power(read, name, per_mw):
 
 def test_mixed_series_are_told_how_to_keep_one(read):
     text = export("time,zone,MW", lambda t: f"{t},East,5\n{t},West")
-    with pytest.raises(InputError, match='where = "zone=East"'):
+    with pytest.raises(InputError, match='where = "zone=East" or "zone=West"'):
         read(text, day="2020-07-15")
+
+
+def test_local_times_from_one_o_clock_are_not_shifted(read):
+    times = pd.date_range("2023-01-16", periods=72, freq="h", tz="UTC").tz_convert("Europe/Paris")
+    text = "\n".join(["time,MW", *(f"{time},{MW[time.hour]}" for time in times)])
+    assert read(text, day="2023-01-17") == pytest.approx(SHARES)
+    bare = text.replace("+01:00", "")
+    for zone in (None, "Europe/Paris"):
+        with pytest.raises(InputError, match="hour_ending = true or false"):
+            read(bare, day="2023-01-17", timezone=zone)
+    assert read(bare, day="2023-01-17", hour_ending=False) == pytest.approx(SHARES)
+
+
+def test_ends_are_still_seen_where_utc_days_cannot_explain_them(read):
+    assert read(export("time,MW", lambda t: f"{t + HOUR}-05:00"), day="2020-07-15") == pytest.approx(SHARES)
+    text = export("time,MW", lambda t: t + HOUR)
+    assert read(text, day="2020-07-15", timezone="America/Chicago") == pytest.approx(SHARES)
+    assert read("\n".join(["time,MW", *text.split("\n")[25:49]])) == pytest.approx(SHARES)
+
+
+def test_days_as_columns_or_headings_in_a_workbook(tmp_path):
+    pd.DataFrame(dict(zip(DAYS, (MW[::-1], MW, MW[::-1]), strict=True))).to_excel(tmp_path / "columns.xlsx")
+    rows = [row for day in DAYS for row in [(day, None), *enumerate(MW if day.day == 15 else MW[::-1])]]
+    pd.DataFrame(rows, columns=["Hour", "MW"]).to_excel(tmp_path / "headings.xlsx", index=False)
+    for name in ("columns.xlsx", "headings.xlsx"):
+        assert read_profile(tmp_path / name, ProfileOptions(day="2020-07-15"))[0] == pytest.approx(SHARES)
+
+
+def test_a_standby_draw_counts_as_nothing(read, tmp_path):
+    text = one_day([-12, *MW[1:]], "hour,power_kw")
+    assert read(text, capacity_mw=100, rating_mw=2) == pytest.approx([0, *MW[1:] / 2000])
+    assert "standby draw" in read_profile(tmp_path / "p.csv", ProfileOptions(rating_mw=2), 100)[1][0]
+    assert read(one_day([-0.004, *SHARES[1:]]), capacity_mw=100)[0] == 0
+    for wrong, capacity_mw in ((text.replace("-12", "-999"), 100), (text, None)):
+        with pytest.raises(InputError, match=r"line 2: .* negative"):
+            read(wrong, capacity_mw, rating_mw=2)
+
+
+@pytest.mark.parametrize(
+    ("name", "given"),
+    [
+        ("Demand (grid) [MW]", "Demand (grid)"),
+        ("Demand (grid) (MW)", "demand (grid)"),
+        ("Demand [MW]", "Demand"),
+        ("Actual Load [MW] - BZN|CH", "Actual Load"),
+        ("load_mw", "load"),
+    ],
+)
+def test_a_column_may_be_named_without_its_unit(read, name, given):
+    text = one_day((f"1,{mw}" for mw in MW), f"hour,Demand (island) [MW],{name}")
+    assert read(text, column=given) == pytest.approx(SHARES)
+
+
+def test_no_remedy_is_a_guess(read):
+    text = export("time,Hour of day,Unix,Solar,Demand", lambda t: f"{t},{t.hour},{t.timestamp():.0f},3")
+    with pytest.raises(InputError, match='column = "Solar" or "Demand" in'):
+        read(text, day="2020-07-15")
+    with pytest.raises(InputError, match="column = <NAME>"):
+        read(text, day="2020-07-15", column="o")
+    with pytest.raises(InputError, match="day = <YYYY-MM-DD>"):
+        read(text, column="Demand")
+    with pytest.raises(InputError, match="no column of numbers"):
+        read(export("time,Hour,Status", lambda t: f"{t},{t.hour}").replace(".0", "x").replace("999", "x"))

@@ -1,13 +1,9 @@
-"""Time zones. A time is a number of seconds since 1970, and an offset is in seconds east of UTC."""
+"""The names of time zones. An offset is in seconds east of UTC. Settings are checked here, so it needs no pandas."""
 
 import re
 from datetime import timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
-
-import numpy as np
-
-from evlab.quantities import Floats
 
 DAY_S = 86_400
 HOUR_S = 3_600
@@ -39,33 +35,6 @@ def find_zone(name: str) -> tzinfo | None:
     if offset is not None and key not in ("cet", "eet", "wet"):
         return timezone(timedelta(seconds=offset))
     return ZoneInfo(_zone_names()[key]) if key in _zone_names() else None
-
-
-def offsets_at(utc_s: Floats, zone: tzinfo) -> Floats:
-    """The zone's offset at each instant; NaN stays NaN."""
-    offsets, known = np.full(len(utc_s), np.nan), np.isfinite(utc_s)
-    if known.any():  # look up each day once, and each instant only on a day when the clocks change
-        day = (utc_s[known] // DAY_S).astype(np.int64)
-        daily = _look_up(np.arange(day.min(), day.max() + 2) * DAY_S, zone)
-        day -= day.min()
-        found, changing = daily[day], daily[day] != daily[day + 1]
-        found[changing] = _look_up(utc_s[known][changing], zone)
-        offsets[known] = found
-    return offsets
-
-
-def offsets_of_clock(clock_s: Floats, zone: tzinfo, second_pass: bool = False) -> Floats:
-    """The offset of each reading of the zone's own clock. A repeated hour is its first pass unless told otherwise."""
-    before, after = offsets_at(clock_s - DAY_S, zone), offsets_at(clock_s + DAY_S, zone)
-    first, other = (after, before) if second_pass else (before, after)
-    return np.where(offsets_at(clock_s - first, zone) == first, first, other)
-
-
-def _look_up(utc_s: np.ndarray, zone: tzinfo) -> Floats:
-    import pandas as pd  # checking a study's time zone should not wait for it
-
-    instants = pd.DatetimeIndex(utc_s.astype("int64").astype("datetime64[s]"))
-    return (instants.tz_localize("UTC").tz_convert(zone).tz_localize(None) - instants).total_seconds().to_numpy()
 
 
 @cache
