@@ -15,7 +15,7 @@ from pydantic_core import ErrorDetails
 from evlab.errors import InputError, errors_at
 from evlab.readers.bundled import data_dir
 from evlab.readers.studies.keys import StudyKeys
-from evlab.readers.tables import decode, read_bytes
+from evlab.readers.text import decode, read_bytes
 
 MAX_STUDY_BYTES = 1_000_000
 

@@ -27,4 +27,4 @@ from evlab.readers.tables.numbers import (
 from evlab.readers.tables.site_clock import SiteClock, offsets_of_clock, site_clock
 from evlab.readers.tables.spellings import ORDERS, SECONDS_IN, read_clock, read_duration
 from evlab.readers.tables.table import Table, read_table
-from evlab.readers.tables.text import read_text
+from evlab.readers.text import read_text

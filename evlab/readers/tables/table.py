@@ -22,7 +22,7 @@ from evlab.readers.tables.excel import is_workbook, workbook_cells
 from evlab.readers.tables.headings import with_column, without_headings
 from evlab.readers.tables.layout import find_layout
 from evlab.readers.tables.records import is_json, json_cells
-from evlab.readers.tables.text import decode, read_bytes
+from evlab.readers.text import decode, read_bytes
 
 # What a user may leave out of a column's name, least first: its unit, all from the unit on, and any brackets.
 _UNIT = r"[\[(] ?(in )?([kmg]?wh?|%|p\.?u\.?|h|min|s) ?[\])]"
