@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import get_args
 
 import numpy as np
 from pandapower import pandapowerNet
 
 from evlab import changes, fleet
 from evlab.errors import InputError, errors_at
+from evlab.generation.adequacy import check_adequacy
+from evlab.generation.units import Commitment, Generation
 from evlab.grid import Grid
 from evlab.quantities import HOURS, Floats
 from evlab.readers.grids import read_network
@@ -15,6 +18,7 @@ from evlab.readers.logs import read_log
 from evlab.readers.options import LogOptions, ProfileOptions
 from evlab.readers.profiles import read_profile
 from evlab.readers.schedules import read_forecast_table
+from evlab.readers.studies.generators import build_generation, lost_units, units_table, with_unit_limits
 from evlab.readers.studies.keys import AllowanceKeys, ShapeKeys, StudyKeys
 from evlab.readers.studies.parsing import check_keys, read_keys
 from evlab.readers.studies.parsing import file_beside as _file
@@ -29,16 +33,23 @@ def load_study(
     seed: int | None = None,
     vehicles: int | None = None,
     weights: Sequence[float] | None = None,
+    commitment: str | Path | None = None,
 ) -> Study:
     """Read a study: a TOML file, a folder that holds `study.toml`, or `"paper"` for the bundled one.
 
     `seed` and `weights` replace the study's own, and `vehicles` the size of every sampled or logged fleet.
+    `commitment` replaces that of `[generation]`; a table's path is then relative to the current folder.
     """
     path, tables, keys, notes = read_keys(path_or_name)
     if seed is not None:
         tables["seed"] = np.asarray(seed).tolist()
     if weights is not None:
         tables.setdefault("objective", {})["weights"] = np.asarray(weights).tolist()
+    if commitment is not None:
+        if keys.generation is None:
+            raise InputError(f"{path}: has no [generation] section, so there is no commitment to choose. Add one.")
+        named = commitment in get_args(Commitment)
+        tables["generation"]["commitment"] = commitment if named else str(Path(commitment).expanduser().absolute())
     if vehicles is not None:
         fleets = [each for each in tables["aggregator"] if "table" not in each]
         if not fleets:
@@ -50,7 +61,8 @@ def load_study(
     with errors_at(str(path)):
         case = keys.grid.case
         with errors_at("[grid] case"):
-            net, assumed = read_network(case if case.isidentifier() else _file(path.parent, case))
+            source = case if case.isidentifier() else _file(path.parent, case)
+            net, assumed = read_network(source, separate_units=keys.generation is not None)
         return build_study(keys, path, net, notes + _still_true(assumed, keys))
 
 
@@ -58,10 +70,12 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     """The study that the keys of the file at `path` describe, on a case that has been read already."""
     folder, notes = path.parent, list(earlier_notes)
     net = _changed(case, keys)
+    farms = [int(net.gen.index[net.gen.bus == changes.find_bus(net, farm.bus)][0]) for farm in keys.wind]
+    net, generation = _generators(keys, net, farms, folder, notes)
+    with errors_at("[security] unit_outages"):
+        unit_outages = lost_units(keys.security.unit_outages, net, farms)
     grid = Grid.from_net(net)
-    _check_margins(keys, net, grid)
-    if keys.grid.voltage_limits and not keys.grid.outage_voltage_limits and "min_vm_nminus1_pu" in case.bus:
-        notes.append("[grid] voltage_limits replaces the case's own voltage limits after an outage too.")
+    _check_margins(keys, grid)
     with errors_at("[security] outages"):
         outages = None if keys.security.outages is None else _outages(keys.security.outages, net, grid)
     with errors_at("[load]"):
@@ -69,9 +83,8 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         if not load_factor.all():
             raise InputError(f"the load is zero in hour {load_factor.argmin()}. Give a share above 0 for every hour.")
     wind = []
-    for farm in keys.wind:
+    for farm, gen in zip(keys.wind, farms, strict=True):
         with errors_at(f"wind farm at bus {farm.bus}"):
-            gen = int(net.gen.index[net.gen.bus == changes.find_bus(net, farm.bus)][0])
             wind.append(
                 WindFarm(gen, farm.capacity_mw, farm.capacity_mw * _shape(farm, folder, notes, farm.capacity_mw))
             )
@@ -79,7 +92,7 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     check_energy(aggregators, keys.objective.energy)
     security, (voltage, losses, deviation) = keys.security, keys.objective.weights
     waive = security.waiver_allowance is not None if security.waive is None else security.waive
-    return Study(
+    study = Study(
         name=keys.name or (path.resolve().parent.name if path.stem == "study" else path.stem),
         net=net,
         grid=grid,
@@ -96,7 +109,29 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         uncertainty=Uncertainty(**keys.uncertainty.given()),
         seed=keys.seed,
         notes=tuple(dict.fromkeys(notes)),
+        unit_outages=unit_outages,
+        generation=generation,
     )
+    if generation is not None:
+        with errors_at("[generation]"):
+            check_adequacy(study, generation)
+    return study
+
+
+def _generators(
+    keys: StudyKeys, net: pandapowerNet, farms: list[int], folder: Path, notes: list[str]
+) -> tuple[pandapowerNet, Generation | None]:
+    if (own := keys.generation) is None:
+        return net, None
+    with errors_at("[generation] units"):
+        given = units_table(_file(folder, own.units) if own.units else None, net, farms)
+    net, table = with_unit_limits(net, given), None
+    if own.commitment not in get_args(Commitment) and not (table := _file(folder, own.commitment)).suffix:
+        raise InputError(
+            f'[generation] commitment is "{Path(own.commitment).name}". '
+            'Give "all_on", "in_advance", "joint", or a table\'s file name such as "on.csv".'
+        )
+    return net, build_generation(own, keys.objective.cost_weight, net, given, farms, table, notes)
 
 
 def _still_true(notes: list[str], keys: StudyKeys) -> list[str]:
@@ -110,8 +145,6 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     grid = keys.grid
     if grid.voltage_limits:
         net = changes.with_voltage_limits(net, *grid.voltage_limits)
-    if grid.outage_voltage_limits:
-        net = changes.with_outage_voltage_limits(net, *grid.outage_voltage_limits)
     if grid.symmetric_q_limits:
         net = changes.with_symmetric_q_limits(net)
     if grid.ratings_mva:
@@ -119,11 +152,8 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
             net = changes.with_ratings(net, grid.ratings_mva)
     if grid.emergency_rating:
         net = changes.with_emergency_rating(net, grid.emergency_rating)
-    farms: dict[int, object] = {}
     for farm in keys.wind:
         with errors_at("[[wind]]"):
-            if (first := farms.setdefault(changes.find_bus(net, farm.bus), farm.bus)) != farm.bus:
-                raise InputError(f"a closed switch makes buses {first} and {farm.bus} one. Join their farms into one.")
             net = changes.with_wind_farm(net, farm.bus, farm.capacity_mw, farm.reactive_range)
     if grid.voltage_setpoint:
         net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)
@@ -135,14 +165,12 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     return changes.with_aggregators(net, {each.name: each.bus for each in keys.aggregator})
 
 
-def _check_margins(keys: StudyKeys, net: pandapowerNet, grid: Grid) -> None:
-    margins, bus = keys.security.margins, net.bus
-    low, high = (bus.get(f"{end}_vm_nminus1_pu", bus[f"{end}_vm_pu"]) for end in ("min", "max"))
-    band = np.minimum(grid.max_vm_pu - grid.min_vm_pu, high.fillna(bus.max_vm_pu) - low.fillna(bus.min_vm_pu))
+def _check_margins(keys: StudyKeys, grid: Grid) -> None:
+    margins, band = keys.security.margins, grid.max_vm_pu - grid.min_vm_pu
     if margins.vm_pu and 2 * margins.vm_pu >= band.min():
-        name = grid.bus_names[band.argmin()]
+        bus = grid.bus_names[band.argmin()]
         raise InputError(
-            f"[security] margins vm_pu leaves bus {name} no voltage range. Keep it below {band.min() / 2:g}."
+            f"[security] margins vm_pu leaves bus {bus} no voltage range. Keep it below {band.min() / 2:g}."
         )
     if (margins.loading_percent >= grid.normal_percent).any():
         lowest = grid.normal_percent.min()

@@ -12,25 +12,26 @@ from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
 MAX_AGGREGATORS = 500
 MAX_SAMPLED = 50_000_000  # vehicles in the whole study
 
-VoltageLimits = Annotated[list[Annotated[Size, Field(le=2)]], list_of(2, "[lowest, highest] in pu")]
+
+def _ordered(limits: list[float]) -> list[float]:
+    if limits[0] >= limits[1]:
+        raise ValueError(f"has its minimum, {limits[0]:g}, at or above its maximum. Give [lowest, highest].")
+    return limits
+
+
+VoltageRange = Annotated[
+    list[Annotated[Size, Field(le=2)]], list_of(2, "[lowest, highest] in pu"), AfterValidator(_ordered)
+]
 
 
 class GridKeys(Keys):
     case: Text
-    voltage_limits: VoltageLimits | None = None
-    outage_voltage_limits: VoltageLimits | None = None
+    voltage_limits: VoltageRange | None = None
     voltage_setpoint: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
     symmetric_q_limits: bool = False
     emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
-    ratings_mva: dict[str, Annotated[Number, Field(ge=1e-6)]] = Field(default={})
+    ratings_mva: dict[str, Positive] = Field(default={})
     dispatch: Dispatch = "proportional"
-
-    @field_validator("voltage_limits", "outage_voltage_limits")
-    @classmethod
-    def _ordered(cls, limits: list[float]) -> list[float]:
-        if limits[0] >= limits[1]:
-            raise ValueError(f"has its minimum, {limits[0]:g}, at or above its maximum. Give [lowest, highest].")
-        return limits
 
 
 class ShapeKeys(FileKeys, ProfileOptions):
@@ -121,18 +122,37 @@ class FleetKeys(Keys):
         return FleetModel(classes, **self.model_dump(exclude={"flexibility", "classes"}))
 
 
-def _some_weight(weights: list[float]) -> list[float]:
-    if not any(weights):
-        raise ValueError("are all zero, which leaves nothing to minimise. Make at least one positive.")
-    return weights
+class GenerationKeys(Keys):
+    units: Text | None = None
+    commitment: Text = "all_on"  # or a file
+    redispatch: bool = False
+    redispatch_range_mw: Positive | None = None
+    voltage_control: bool = False
+    voltage_range_pu: VoltageRange | None = None
+    reserve: Share = 0.0
+    time_limit_s: Positive | None = None
+
+    @model_validator(mode="after")
+    def _narrows_a_decision(self) -> Self:
+        for key, switch in (("redispatch_range_mw", "redispatch"), ("voltage_range_pu", "voltage_control")):
+            if getattr(self, key) and not getattr(self, switch):
+                raise ValueError(f'has "{key}", which narrows a decision. Add {switch} = true, or remove it.')
+        return self
 
 
 class ObjectiveKeys(Keys):
-    weights: Annotated[
-        list[Size], list_of(3, "three numbers: voltage, losses, deviation"), AfterValidator(_some_weight)
-    ] = Field(default=[0.5, 0.25, 0.25])
+    weights: Annotated[list[Size], list_of(3, "three numbers: voltage, losses, deviation")] = Field(
+        default=[0.5, 0.25, 0.25]
+    )
+    cost_weight: Size = 0.0
     scaling: Scaling = "forecast"
     energy: Energy = "total"
+
+    @model_validator(mode="after")
+    def _some_weight(self) -> Self:
+        if not any(self.weights) and not self.cost_weight:
+            raise ValueError("weights are all zero, which leaves nothing to minimise. Make at least one positive.")
+        return self
 
 
 class MarginKeys(Keys):
@@ -150,6 +170,7 @@ class AllowanceKeys(Keys):
 
 class SecurityKeys(Keys):
     outages: list[str] | None = None  # None for "all"
+    unit_outages: bool | list[str] = False
     waive: bool | None = None  # left out, it follows from whether an allowance is given
     waiver_allowance: AllowanceKeys | None = None
     margins: MarginKeys = Field(default_factory=MarginKeys)
@@ -160,6 +181,13 @@ class SecurityKeys(Keys):
         if outages != "all" and not isinstance(outages, list):
             raise ValueError('must be "all" or a list of branches, such as ["2-3", "15-16"].')
         return None if outages == "all" else outages
+
+    @field_validator("unit_outages", mode="before")
+    @classmethod
+    def _unit_names(cls, units: Any) -> Any:
+        if not isinstance(units, bool | list):
+            raise ValueError('must be true, false or a list of units, such as [30, "31#2"].')
+        return units if isinstance(units, bool) else [str(unit) for unit in units]
 
 
 class UncertaintyKeys(Keys):
@@ -180,9 +208,16 @@ class StudyKeys(Keys):
     wind: Annotated[list[WindKeys], Field(max_length=MAX_AGGREGATORS)] = Field(default=[])
     aggregator: Annotated[list[AggregatorKeys], Field(min_length=1, max_length=MAX_AGGREGATORS)]
     fleet: FleetKeys = Field(default_factory=FleetKeys)
+    generation: GenerationKeys | None = None
     objective: ObjectiveKeys = Field(default_factory=ObjectiveKeys)
     security: SecurityKeys = Field(default_factory=SecurityKeys)
     uncertainty: UncertaintyKeys = Field(default_factory=UncertaintyKeys)
+
+    @model_validator(mode="after")
+    def _has_costs(self) -> Self:
+        if self.objective.cost_weight and self.generation is None:
+            raise ValueError("has a cost_weight, which needs the units' costs. Add a [generation] section.")
+        return self
 
     @model_validator(mode="after")
     def _no_repeats(self) -> Self:

@@ -1,0 +1,86 @@
+"""What the units must cover in each hour, and whether they can."""
+
+import numpy as np
+
+from evlab.errors import InputError
+from evlab.generation.units import Generation, Units, switches
+from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
+from evlab.study import Study
+
+_MOST_LOSSES = 0.1  # as a share of the load, for checks that are made before any power flow
+
+
+def net_load_mw(study: Study, reserve: float = 0.0) -> Floats:
+    """Each hour's load with its reserve, less wind and fixed injections. Charging and losses are not in it."""
+    grid = study.grid
+    others_mw = grid.fixed_mva.real.sum() + sum(farm.output_mw for farm in study.wind)
+    return (1 + reserve) * study.load_factor * grid.case_load_mva.real.sum() - others_mw
+
+
+def held_over(units: Units) -> tuple[Bools, Bools]:
+    """Where a unit must stay on, and where off, to finish a minimum time begun before hour 0. Each (hours, units)."""
+    since_h = np.arange(HOURS)[:, None] + np.abs(units.initial_h)
+    on = (units.initial_h > 0) & (since_h < units.min_up_h)
+    return on | ~units.scheduled, (units.initial_h < 0) & (since_h < units.min_down_h)
+
+
+def given_commitment(generation: Generation) -> Bools | None:
+    """The commitment, of shape (hours, units), if the study fixes it."""
+    if not isinstance(generation.commitment, str):
+        return generation.commitment
+    return np.ones((HOURS, len(generation.units.names)), bool) if generation.commitment == "all_on" else None
+
+
+def check_adequacy(study: Study, generation: Generation) -> None:
+    """Refuse units that no charging schedule, and no commitment that the study allows, can match to the load."""
+    units, grid, given = generation.units, study.grid, given_commitment(generation)
+    must, barred = held_over(units)
+    if given is not None:
+        _check_times(units, given)
+        must, barred = given, ~given
+    low, high = np.where(units.scheduled, [grid.min_p_mw, grid.max_p_mw], 0.0)
+    least, most = study.min_mw.sum(axis=1), study.max_mw.sum(axis=1)
+    which = "the units that can run" if given is None else "the running units"
+
+    need = net_load_mw(study, generation.reserve) + (1 + generation.reserve) * least
+    capacity = ~barred @ high
+    for hour in np.flatnonzero(capacity < need - TOLERANCE_MW):
+        raise InputError(
+            f"in hour {hour} {which} can give {capacity[hour]:,.6g} MW, but the load and the least charging"
+            f"{', with their reserve,' if generation.reserve else ''} need {need[hour]:,.6g} MW of them. "
+            "Add capacity, or lower the load or the reserve."
+        )
+    for hour in np.flatnonzero(~(~barred & (high > low)).any(axis=1)):
+        raise InputError(f"in hour {hour} no unit that can follow the load is running. Have one run.")
+
+    lowest, highest = net_load_mw(study) + least, net_load_mw(study, _MOST_LOSSES) + (1 + _MOST_LOSSES) * most
+    floor = must @ low + (~must & ~barred) @ np.minimum(low, 0)
+    for hour in np.flatnonzero((floor > highest + TOLERANCE_MW) & (study.waiver is None)):
+        raise InputError(
+            f"in hour {hour} the units that must run give at least {floor[hour]:,.6g} MW, but the load and the most "
+            f"charging leave them {net_load_mw(study)[hour] + most[hour]:,.6g} MW. Lower their min_mw, or let some stop"
+            + (' with commitment = "in_advance".' if given is not None else ".")
+        )
+
+    change = np.maximum(lowest[1:] - highest[:-1], lowest[:-1] - highest[1:])
+    steady, idle = must[1:] & must[:-1], barred[1:] & barred[:-1]
+    reach = (~idle * np.where(steady, np.minimum(units.ramp_mw_per_h, high - low), high - np.minimum(low, 0))).sum(1)
+    for hour in np.flatnonzero((change > reach + TOLERANCE_MW) & (study.waiver is None)):
+        raise InputError(
+            f"from hour {hour} to hour {hour + 1} the load changes by {change[hour]:,.6g} MW or more, but {which} can "
+            f"follow only {reach[hour]:,.6g} MW. Raise their ramp_mw_per_h."
+        )
+
+
+def _check_times(units: Units, on: Bools) -> None:
+    for hour, unit in np.argwhere(~on & ~units.scheduled):
+        raise InputError(f"the commitment stops the wind farm at bus {units.names[unit]} in hour {hour}. Leave it on.")
+    for unit, hour, after_h in switches(units, on):
+        verb, state, key = ("starts", "off", "min_down_h") if on[hour, unit] else ("stops", "on", "min_up_h")
+        if after_h < (least := getattr(units, key)[unit]):
+            wraps = np.isnan(units.initial_h[unit])
+            counted = ", counting round midnight as it has no initial_h," if wraps else ", counting its initial_h,"
+            raise InputError(
+                f"the commitment {verb} unit {units.names[unit]} in hour {hour} after {after_h:g} h {state}"
+                f"{counted if after_h > hour else ','} but its {key} is {least:g}. Change one or the other."
+            )

@@ -1,0 +1,184 @@
+"""The units table and a user's commitment table."""
+
+import difflib
+import re
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from evlab.quantities import HOURS, Bools, Floats, Ints
+from evlab.readers.profiles.axis import read_axis
+from evlab.readers.schedules import NoSettings, day_rows
+from evlab.readers.tables import Table, read_table
+from evlab.readers.tables.cells import listing, quote, tidy, words
+from evlab.readers.tables.numbers import is_numeric, matches, read_numbers
+
+LIMITS = ["min_mw", "max_mw"]
+COSTS = ["usd_per_h", "usd_per_mwh", "usd_per_mw2h"]
+TIMING = ["min_up_h", "min_down_h", "ramp_mw_per_h", "hot_start_usd", "cold_start_usd", "cold_after_h", "initial_h"]
+
+_MAY_BE_NEGATIVE = ("min_mw", "usd_per_h", "usd_per_mwh", "initial_h")
+_MAY_BE_INFINITE = ("ramp_mw_per_h", "cold_after_h")
+_LARGEST = 1e9
+_COUNTER = r"index|column \d|unnamed|total|sum"
+_ON, _OFF = r"(?i)^(1([.,]0+)?|true|on|yes|y)$", r"(?i)^(-?0([.,]0+)?|false|off|no|n)$"
+
+
+def read_units(path: str | Path, names: Sequence[str], wind: Collection[str] = ()) -> pd.DataFrame:
+    """A row per unit that the table lists, by name: every column, NaN where it is silent, and the row's `place`."""
+    table = read_table(path, NoSettings(), lambda header: "unit" in map(words, header))
+    if (who := _named(table, "unit")) is None:
+        raise table.error(f'there is no column "unit". {table.describe()} Add it, with each unit\'s bus.')
+    table = _with_sparse_rows(table, who, names)
+    table.refuse_overfull()
+    found = {name: column for name in (*LIMITS, *COSTS, *TIMING) if (column := _named(table, name)) is not None}
+    for column in set(range(len(table.names))) - {who, *found.values()}:
+        label, known = table.labels[column].replace(" ", "_"), [*LIMITS, *COSTS, *TIMING]
+        misspelt = difflib.get_close_matches(label, known, cutoff=0.8)
+        if (misspelt or is_numeric(table, column)) and not re.match(_COUNTER, table.labels[column]):
+            nearest = difflib.get_close_matches(label, known, 1, cutoff=0)[0]
+            raise table.error(f'unknown column {quote(table.names[column])}. The nearest is "{nearest}".')
+    units = _units(table, who, names)
+    for row, unit in enumerate(units):
+        if unit in wind:
+            raise table.error(f"unit {unit} is a wind farm in this study. Remove its row.", row)
+        if (first := units.index(unit)) < row:
+            raise table.error(
+                f"unit {unit} is already on {table.place(first)}. Keep one row, and call a second unit on a bus "
+                f'"{unit.split("#")[0]}#2".',
+                row,
+            )
+    given = pd.DataFrame({name: _numbers(table, column, name) for name, column in found.items()}, units)
+    places = [f"{table.cells.source}, {table.place(row)}" for row in range(len(table))]
+    return given.reindex(columns=[*LIMITS, *COSTS, *TIMING]).assign(place=places)
+
+
+def read_commitment(path: str | Path, names: Sequence[str]) -> Bools:
+    """Which units run, of shape (hours, units). One that the table leaves out runs all day.
+
+    The table has `hour, unit, on`, or a row per hour and a column per unit, or a row per unit and a column per hour.
+    """
+    table = read_table(path, NoSettings(), lambda header: bool({"unit", "hour"} & set(map(words, header))))
+    table = _with_header(table)
+    table.refuse_overfull()
+    on = np.ones((HOURS, len(names)), bool)
+    for unit, day in _days(table, names):
+        on[:, names.index(unit)] = day
+    return on
+
+
+def _days(table: Table, names: Sequence[str]) -> Iterator[tuple[str, Bools]]:
+    who, state, everything = _named(table, "unit"), _named(table, "on"), np.ones(len(table), bool)
+    if who is None:
+        columns = {c: unit for c, name in enumerate(table.names) if (unit := _spelt(name, names))}
+        axis = read_axis(table, NoSettings(), list(columns))
+        for column in set(range(len(table.names))) - {*columns, *axis.columns}:
+            if not re.match(_COUNTER, table.labels[column]):
+                raise table.error(f"column {quote(table.names[column])} {_no_unit(table.names[column], names)}")
+        if not columns or len(set(columns.values())) < len(columns):
+            raise table.error(f"each unit needs one column of its own. {table.describe()}")
+        rows = day_rows(table, axis, everything, "")
+        yield from ((unit, _hourly(table, column, rows)) for column, unit in columns.items())
+        return
+    units = _units(table, who, names)
+    if state is not None:
+        axis = read_axis(table, NoSettings(), [who, state])
+        for unit in dict.fromkeys(units):
+            yield unit, _hourly(table, state, day_rows(table, axis, np.array(units) == unit, f" of unit {unit}"))
+        return
+    labels = [re.fullmatch(r"(?:h|hour)? ?(\d\d?)(?: 00?)*", words(name)) for name in table.names]
+    hours = sorted((int(label[1]), column) for column, label in enumerate(labels) if label)
+    if [hour for hour, _ in hours] not in (list(range(HOURS)), list(range(1, HOURS + 1))):
+        raise table.error(f'there is no column "on", nor one for each of the hours 0 to 23. {table.describe()}')
+    days = np.array([_switched(table, column, np.arange(len(table))) for _, column in hours])
+    for row, unit in enumerate(units):
+        if (first := units.index(unit)) < row:
+            raise table.error(f"unit {unit} is already on {table.place(first)}. Keep one row.", row)
+        yield unit, days[:, row]
+
+
+def _hourly(table: Table, column: int, rows: Ints) -> Bools:
+    on = _switched(table, column, rows)
+    if (changes := on != on[:, :1]).any():
+        raise table.error("a unit starts or stops within an hour. Give one state for each hour.", rows[changes][0])
+    return on[:, 0]
+
+
+def _switched(table: Table, column: int, rows: Ints) -> Bools:
+    on, off = (matches(table.text(column), pattern)[rows] for pattern in (_ON, _OFF))
+    if not (on | off).all():
+        row = rows[~(on | off)][0]
+        raise table.error(f"{table.show(row, column)} is neither on nor off. Give 1 or 0.", row)
+    return on
+
+
+def _named(table: Table, name: str) -> int | None:
+    found = table.matches(name)
+    if len(found) > 1:
+        raise table.error(f"{len(found)} columns are named {quote(name)}. Keep one.")
+    return found[0] if found else None
+
+
+def _with_header(table: Table) -> Table:
+    """Units and hours are named by numbers, so over rows of "on" and "off" the header may pass for the data."""
+    cells = table.cells
+    first = cells.row(0)
+    if table.matches("hour") or table.matches("unit") or words(first[0]) not in ("hour", "unit"):
+        return table
+    rows = np.arange(1, len(cells.lines))
+    return replace(table, names=first, units=[""] * len(first), rows=rows, overfull=rows < 0, _read={})
+
+
+def _with_sparse_rows(table: Table, who: int, names: Sequence[str]) -> Table:
+    """A unit's row may be so empty that it was taken for a closing remark."""
+    after = range(table.rows[-1] + 1, len(table.cells.lines))
+    more = np.array([row for row in after if _spelt(table.cells.row(row)[who], names)], np.int64)
+    overfull = np.append(table.overfull, np.zeros(len(more), bool))
+    return replace(table, rows=np.append(table.rows, more), overfull=overfull, _read={})
+
+
+def _spelt(text: str, names: Sequence[str]) -> str | None:
+    """The unit that a cell names. A spreadsheet may have turned 31 into 31.0."""
+    plain = re.sub(r" ?# ?", "#", re.sub(r"^0*(\d+)([.,]0+)?$", r"\1", tidy(text))).removesuffix("#1")
+    return text if text in names else next((name for name in names if name.casefold() == plain.casefold()), None)
+
+
+def _units(table: Table, who: int, names: Sequence[str]) -> list[str]:
+    texts = table.text(who).to_pylist()
+    known = {}
+    for row, text in enumerate(texts):
+        if text not in known:
+            if (unit := _spelt(text, names)) is None:
+                raise table.error(f"{table.show(row, who)} {_no_unit(text, names)}", row)
+            known[text] = unit
+    return [known[text] for text in texts]
+
+
+def _no_unit(text: str, names: Sequence[str]) -> str:
+    near = names if len(names) <= 20 else difflib.get_close_matches(text, names, 5, cutoff=0)
+    return f'is no unit of the case. Units are named by their bus, with "#2" for a second one: {listing(near)}.'
+
+
+def _numbers(table: Table, column: int, name: str) -> Floats:
+    numbers = read_numbers(table, column)
+    values, filled = numbers.values, ~numbers.blank
+    endless = matches(table.text(column), r"(?i)^\+?inf(inity)?$") & (name in _MAY_BE_INFINITE)
+    in_mw = np.nan_to_num(numbers.factors({"mw": 1.0}), nan=1.0) == 1
+    for bad, fault in (
+        (filled & ~endless & np.isnan(values), "is not a number. Give one, or leave the cell blank."),
+        (~in_mw, "is not in the column's unit. Give a plain number."),
+        (np.abs(values) > _LARGEST, f"is past the limit of {_LARGEST:,.0f}. Correct it."),
+        ((values < 0) & (name == "usd_per_mw2h"), "makes the unit's cost not convex. Give 0 or more."),
+        ((values < 0) & (name not in _MAY_BE_NEGATIVE), "is negative. Give 0 or more."),
+        ((values == 0) & (name == "ramp_mw_per_h"), "would hold the output still. For no limit, leave it blank."),
+        (
+            ((values == 0) | (values % 1 > 0)) & (name == "initial_h"),
+            "must be the whole hours on, or minus the hours off, before hour 0. Leave it blank for a day that wraps.",
+        ),
+    ):
+        if bad.any():
+            raise table.error(f"{table.show(int(bad.argmax()), column)} {fault}", bad.argmax())
+    return values
