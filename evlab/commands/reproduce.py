@@ -12,21 +12,42 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=folder, required=True, help="the folder to write")
     parser.add_argument("--seed", metavar="N", type=int, help="the seed of the sampled fleets")
     parser.add_argument("--repeats", metavar="N", type=int, default=3, help="a timing is the best of N (default: 3)")
+    parser.add_argument("--no-variants", action="store_true", help="test the claims on the study as given alone")
 
 
 def run(args: argparse.Namespace) -> int:
     refuse_early(args)
     with progress("reading the study") as say:
+        from evlab.plots.paper import figure_files
         from evlab.readers.studies import load_study
-        from evlab.reproduction import run_case_study
-        from evlab.reproduction.report import tally, write_reproduction
+        from evlab.reproduction import run_case_study, run_variants, table1
+        from evlab.reproduction.claims import ALWAYS, NEVER, findings, headline, score
+        from evlab.reproduction.table import published_totals
+        from evlab.reproduction.variants import VARIANTS
+        from evlab.writers.reproduction_folder import write_reproduction
 
         runs = run_case_study(load_study(args.study, seed=args.seed), args.repeats, say)
+        bundled = _is_bundled(args.study)
+        varied = run_variants(runs, {} if args.no_variants else VARIANTS, bundled, say)
         say("testing the claims and drawing the figures")
-        claims = write_reproduction(runs, args.out, bundled=_is_bundled(args.study))
-    print(f"{tally(claims)}\nThe paper's inputs are unavailable, so its exact numbers are not reproduced.")
-    if len(failed := claims[claims.verdict == "does not hold"]):
-        print("These do not hold:", *(f"  {row.section:<4}{row.paper_says}" for row in failed.itertuples()), sep="\n")
+        found = findings(runs, varied)
+        claims = score(found)
+        write_reproduction(
+            args.out,
+            {"table1": table1(runs).reset_index(), "claims": claims.reset_index(), "variants": found},
+            figure_files(runs),
+            study=runs.study,
+            bundled=bundled,
+            headline=headline(claims),
+            varied=varied,
+            totals=published_totals(),
+        )
+    print(f"{headline(claims)}\nThe paper's inputs are unavailable, so its exact numbers are not reproduced.")
+    for standing, heading in ((ALWAYS, "These always hold:"), (NEVER, "These never hold:")):
+        if len(rows := claims[claims.standing == standing]):
+            print(heading, *(f"  {row.section:<4}{row.paper_says}" for row in rows.itertuples()), sep="\n")
+    for name, reason in varied.left_out.items():
+        print(f'The variant "{name}" is left out: {reason}.')
     print(f"Report: {args.out / 'index.html'}")
     return 0
 

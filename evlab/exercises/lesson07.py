@@ -8,7 +8,8 @@ from evlab.api import solve
 from evlab.exercises import expect
 from evlab.fleet import forecast
 from evlab.powerflow import power_flow
-from evlab.reproduction.table import PUBLISHED
+from evlab.quantities import HOURS
+from evlab.reproduction.table import PUBLISHED, published_totals
 from evlab.study import Study
 from evlab.vehicles import fleets
 
@@ -28,9 +29,13 @@ def exercise_2(broken: object, study: Study) -> None:
         return int((~result.screening.secure).sum())
 
     loads = (1.0, 0.99, 0.98, 0.97)
-    slips = [(np.zeros(len(loads)), "A secure schedule breaks nothing by design. Solve without security.")]
+    right = np.array([count(load) for load in loads])
+    slips = [
+        (np.zeros(len(loads)), "A secure schedule breaks nothing by design. Solve without security."),
+        (HOURS * (len(study.outages) + 1) - right, "Those states keep their limits. Count the others, with `~`."),
+    ]
     hint = "Scale `study.load_factor` by each share, and count the states that are not `screening.secure`."
-    expect(broken, [count(load) for load in loads], 0, hint, slips)
+    expect(broken, right, 0, hint, slips)
 
 
 def exercise_3(percent: object, study: Study) -> None:
@@ -41,5 +46,17 @@ def exercise_3(percent: object, study: Study) -> None:
 
     pairs = zip(study.aggregators, fleets(study), strict=True)
     right = saving(replace(study, aggregators=tuple(replace(a, forecast=forecast(f, 1.0)) for a, f in pairs)))
-    slips = [(right / 100, "That is a share. Give it in per cent."), (-right, "A saving is a positive number.")]
-    expect(percent, right, 0.05, "Solve `loose` with weights (0, 1, 0), and compare MWh with the forecast's.", slips)
+    hint = "Solve `loose` with weights (0, 1, 0), and compare MWh with the forecast's."
+    expect(percent, right, 0.05, hint, [(100 - right, "That is what remains. Give the saving.")], unit="per cent")
+
+
+def exercise_4(totals: object) -> None:
+    right, weights = published_totals()["range"], [0.5, 0.25, 0.25]
+    slips = [
+        (PUBLISHED / PUBLISHED.max() @ weights, "A range is a column's largest value less its smallest."),
+        (
+            (PUBLISHED - PUBLISHED.min()) / (PUBLISHED.max() - PUBLISHED.min()) @ weights,
+            "That ranks the rows alike, but here only divide: subtract nothing from the values.",
+        ),
+    ]
+    expect(totals, right, 1e-3, "Divide each column by its range, then weigh and add along a row.", slips)

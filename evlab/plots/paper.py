@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable
-from pathlib import Path
+from io import BytesIO
 
 import matplotlib as mpl
 from matplotlib.figure import Figure
@@ -43,27 +43,29 @@ def plot_timings(runs: Runs) -> Figure:
     return _draw((paper_solver.timings, 2.8), runs, pyplot=True)
 
 
-def save_overview(runs: Runs, path: Path) -> str:
-    """Write the whole finding as one picture, and return its title."""
-    return _save((paper_results.overview, 3.4), runs, "", [path])
+def overview_file(runs: Runs) -> dict[str, tuple[str, bytes]]:
+    """The whole finding as one picture: its title and contents, by file name."""
+    return _files((paper_results.overview, 3.4), runs, "", "overview", ["png"])
 
 
-def save_figures(runs: Runs, folder: Path) -> dict[str, str]:
-    """Write fig01 to fig11 as .png and .pdf. Returns the title of each, by the name of its .png."""
-    titles = {}
+def figure_files(runs: Runs) -> dict[str, tuple[str, bytes]]:
+    """The overview, then fig01 to fig11 as .png and .pdf: the title and contents of each, by file name."""
+    files = overview_file(runs)
     for number, drawing in _FIGURES.items():
-        png = folder / f"fig{number:02d}.png"
-        titles[png.name] = _save(drawing, runs, f"Figure {number}. ", [png, png.with_suffix(".pdf")])
-    return titles
+        files |= _files(drawing, runs, f"Figure {number}. ", f"fig{number:02d}", ["png", "pdf"])
+    return files
 
 
-def _save(drawing: _Drawing, runs: Runs, prefix: str, paths: list[Path]) -> str:
+def _files(drawing: _Drawing, runs: Runs, prefix: str, stem: str, kinds: list[str]) -> dict[str, tuple[str, bytes]]:
+    files = {}
     with mpl.rc_context(STYLE):
         figure = _draw(drawing, runs, prefix)
-        for path in paths:
-            figure.savefig(path, dpi=150, metadata={"CreationDate": None} if path.suffix == ".pdf" else None)
+        for kind in kinds:
+            contents = BytesIO()
+            figure.savefig(contents, format=kind, dpi=150, metadata={"CreationDate": None} if kind == "pdf" else None)
             figure.set_layout_engine("none")  # the layout is the slow part, and once is enough
-    return str(figure.get_label())
+            files[f"{stem}.{kind}"] = str(figure.get_label()), contents.getvalue()
+    return files
 
 
 def _draw(drawing: _Drawing, runs: Runs, prefix: str = "", pyplot: bool = False) -> Figure:

@@ -111,17 +111,16 @@ def net_load(figure: Figure, runs: Runs) -> str:
 def objectives(figure: Figure, runs: Runs) -> str:
     ax, portfolio = figure.subplots(), runs.secure.schedule_mw[:, 0]
     ax.stairs(runs.study.forecast_mw[:, 0], fill=True, color=FORECAST, alpha=0.25, label="forecast")
-    distance = []
-    looks = zip(("voltage", "losses", "deviation"), OTHERS, ("-", (0, (4, 3)), ":"), strict=False)
-    for (name, result), (meaning, colour, dashes) in zip(runs.rows.items(), looks, strict=False):
-        label, power_mw = f"{name} ({meaning})", result.schedule_mw[:, 0]
+    labels = {"f1": "f1 (voltage)", "f2": "f2 (losses)", "f3": "f3 (deviation)"}
+    for (name, label), colour, dashes in zip(labels.items(), OTHERS, ("-", (0, (4, 3)), ":"), strict=False):
+        power_mw = runs.rows[name].schedule_mw[:, 0]
         ax.stairs(power_mw, baseline=None, color=colour, linewidth=1.8, linestyle=dashes, label=label, zorder=3)
-        distance.append((np.linalg.norm(power_mw - portfolio), label))
     ax.stairs(portfolio, baseline=None, color=SECURE, linewidth=2.6, label="portfolio (secure)")
     hour_axis(ax)
     ax.set_ylabel("Charging power (MW)")
     _legend(figure, ax)
-    return f"For {runs.study.names[0]}, the curve nearest the portfolio's is that of {min(distance)[1]}"
+    nearest = min(labels, key=runs.distance_mw.__getitem__)
+    return f"For {runs.study.names[0]}, the curve nearest the portfolio's is that of {labels[nearest]}"
 
 
 def overview(figure: Figure, runs: Runs) -> str:

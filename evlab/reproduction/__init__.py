@@ -3,5 +3,6 @@
 from evlab.reproduction.claims import scorecard
 from evlab.reproduction.runs import Runs, run_case_study
 from evlab.reproduction.table import table1
+from evlab.reproduction.variants import run_variants
 
-__all__ = ["Runs", "run_case_study", "scorecard", "table1"]
+__all__ = ["Runs", "run_case_study", "run_variants", "scorecard", "table1"]

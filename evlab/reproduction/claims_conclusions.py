@@ -10,7 +10,7 @@ from evlab.vehicles import deliverability
     "5",
     "The method removes the security problems, and keeps voltages within their limits.",
     "In a full AC check of the secure schedule, every state keeps every limit.",
-    "calibrated",
+    "construction",
 )
 def schedule_is_secure(runs: Runs) -> Finding:
     before, after = (~each.screening.secure for each in (runs.forecast, runs.secure))
@@ -47,8 +47,9 @@ def portfolio_helps_users(runs: Runs) -> Finding:
 
 @claim(
     "5",
-    "Each aggregator passes its schedule down to its vehicles (Figure 1). That level is left to future work.",
+    "Each aggregator is to pass its schedule down to its vehicles (Figure 1).",
     "The secure schedule can be split among every aggregator's vehicles so that each gets its need while plugged in.",
+    "future work",
 )
 def vehicles_can_follow(runs: Runs) -> Finding:
     if any(aggregator.fleet is None for aggregator in runs.study.aggregators):
@@ -66,7 +67,8 @@ def vehicles_can_follow(runs: Runs) -> Finding:
 @claim(
     "5",
     "Choosing the unit commitment together with the charging could do better still.",
-    "None: the paper offers no experiment, and the model has no commitment decisions.",
+    "None: the paper offers no experiment, and these runs take the commitment as given.",
+    "future work",
 )
 def commitment_would_help(runs: Runs) -> Finding:
-    return None, f"All {len(runs.study.grid.unit_index)} units run all day."
+    return None, "Nothing."

@@ -24,8 +24,7 @@ def _least(runs: Runs, column: str, row: str) -> Finding:
     "For aggregator 1, f1's curve has the least root-mean-square distance from the portfolio's.",
 )
 def portfolio_resembles_f1(runs: Runs) -> Finding:
-    portfolio = runs.secure.schedule_mw[:, 0]
-    f1, f2, f3 = (np.sqrt(np.mean((r.schedule_mw[:, 0] - portfolio) ** 2)) for r in (runs.f1, runs.f2, runs.f3))
+    f1, f2, f3 = runs.distance_mw.values()
     return falls(min(f2, f3), f1), f"The distances of f1, f2 and f3 are {f1:.0f}, {f2:.0f} and {f3:.0f} MW."
 
 
@@ -65,15 +64,15 @@ def f1_trades_deviation(runs: Runs) -> Finding:
     )
 
 
-@claim(
-    "4.4",
-    "f2 alone gives the least losses, and improves voltage too.",
-    "No row of Table 1 has lower losses, and its voltage objective is lower than the forecast's.",
-)
+@claim("4.4", "f2 alone gives the least losses.", "No row of Table 1 has lower losses.", "construction")
 def f2_has_least_losses(runs: Runs) -> Finding:
-    least, measured = _least(runs, "losses", "f2")
+    return _least(runs, "losses", "f2")
+
+
+@claim("4.4", "f2 alone improves voltage too.", "Its voltage objective is lower than the forecast's.")
+def f2_improves_voltage(runs: Runs) -> Finding:
     before, after = runs.forecast.objectives.voltage, runs.f2.objectives.voltage
-    return least and falls(before, after), f"{measured} Voltage is {compared(before, after)} than the forecast's."
+    return falls(before, after), f"It is {compared(before, after)}."
 
 
 @claim("4.4", "f2 strays further from the forecast than f1 does.", "Its deviation is higher than f1's.")
@@ -82,7 +81,7 @@ def f2_deviates_most(runs: Runs) -> Finding:
     return rises(f1, f2), f"It is {f2:.2f} against {f1:.2f}."
 
 
-@claim("4.4", "f3 alone strays least from the forecast.", "No row of Table 1 has a lower deviation.")
+@claim("4.4", "f3 alone strays least from the forecast.", "No row of Table 1 has a lower deviation.", "construction")
 def f3_deviates_least(runs: Runs) -> Finding:
     return _least(runs, "deviation", "f3")
 
@@ -146,15 +145,14 @@ def portfolio_deviation_near_f1(runs: Runs) -> Finding:
     "4.4",
     "The portfolio picks the best schedule under the weighted total (1).",
     "No row of Table 1 has a lower total under the portfolio's weights and scales.",
+    "construction",
 )
 def portfolio_has_least_total(runs: Runs) -> Finding:
-    totals = table1(runs)[PUBLISHED.columns] @ np.divide(runs.study.weights, runs.secure.scales)
-    rival, theirs = totals.drop("portfolio").idxmin(), PUBLISHED @ np.array([0.5, 0.25, 0.25])
+    totals = table1(runs)[PUBLISHED.columns] @ np.divide(runs.study.weights, runs.secure.scales[:3])
+    rival = totals.drop("portfolio").idxmin()
     return (
         not falls(totals["portfolio"], totals[rival]),
-        f"Its total is {totals['portfolio']:.3f}, and the best other is {rival}'s {totals[rival]:.3f}. Unscaled, the "
-        f"published rows give {theirs['portfolio']:.5f} for the portfolio and {theirs.min():.5f} for "
-        f"{theirs.idxmin()}, so the paper seems to scale its objectives too.",
+        f"Its total is {totals['portfolio']:.3f}, and the best other is {rival}'s {totals[rival]:.3f}.",
     )
 
 

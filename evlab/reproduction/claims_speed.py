@@ -17,22 +17,19 @@ def _race(seconds: float, rival_s: float, result: Result, rival: Result, repeats
     agreement = "The totals agree" if abs(worse) <= _SAME_TOTAL else f"The totals differ by {worse:+.2%}"
     return (
         worse <= _SAME_TOTAL and falls(rival_s, seconds, GREAT),
-        f"{seconds:.3f} s with it and {rival_s:.3f} s without, warm and best of {repeats}. {agreement}.",
+        f"{seconds:.3f} s with it and {rival_s:.3f} s without, best of {repeats}. {agreement}.",
     )
 
 
 @claim(
     "4.5",
     "With Lagrangian relaxation, the problem without security takes only 4 iterations.",
-    f"No search for the price takes more than {FEW} steps. We search once for each convex model of the AC problem.",
+    f"At most {FEW} prices are tried in all. We search anew for each convex model of the AC problem, which the paper "
+    "may not, so a miss says more about our solver than about theirs.",
 )
 def price_settles_quickly(runs: Runs) -> Finding:
-    steps = [len(prices) for prices in runs.no_security.history[0].responses]
-    about = round(sum(steps), -1) if sum(steps) > 10 else sum(steps)
-    return (
-        max(steps) <= FEW,
-        f"The longest search takes {max(steps)} steps, and all together about {about}.",
-    )
+    tried = sum(map(len, runs.no_security.history[0].responses))
+    return tried <= FEW, f"It tries {tried if tried <= 2 * FEW else f'about {round(tried, -1)}'} prices."
 
 
 @claim(
@@ -50,7 +47,12 @@ def relaxation_is_faster(runs: Runs) -> Finding:
     )
 
 
-@claim("4.5", "The case study has 35 contingencies.", "35 branches can be lost without splitting the grid.")
+@claim(
+    "4.5",
+    "The case study has 35 contingencies.",
+    "35 branches can be lost without splitting the grid. No run can change that.",
+    "construction",
+)
 def has_35_outages(runs: Runs) -> Finding:
     splits = runs.study.grid.splits
     measured = f"{(~splits).sum()} of {len(splits)} can."
@@ -73,7 +75,7 @@ def direct_is_hard(runs: Runs) -> Finding:
 
 @claim(
     "4.5",
-    "Benders converges quickly, in 7 iterations (Figure 10).",
+    "Benders converges quickly (Figure 10, which has 7 iterations).",
     f"It ends with no state violated, within {FEW} iterations.",
 )
 def benders_converges_quickly(runs: Runs) -> Finding:
@@ -84,9 +86,9 @@ def benders_converges_quickly(runs: Runs) -> Finding:
 
 @claim(
     "4.5",
-    "The cuts fall from 14 in the first iteration to none in the last (Figure 10).",
-    "The first iteration has the most cuts, and the last has none. Only the trend compares: the paper has a slave "
-    "for each outage, and we have one for each hour and outage.",
+    "The cuts die away (Figure 10, where they fall from 14 to none).",
+    "No iteration has more cuts than the first, and the last has none. Only the trend compares: the paper has a "
+    "slave for each outage, and we have one for each hour and outage.",
 )
 def cuts_die_away(runs: Runs) -> Finding:
     cuts = runs.cuts

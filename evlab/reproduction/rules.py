@@ -21,6 +21,8 @@ Basis = Literal[
     "calibrated",  # the bundled study was built to make it so: no evidence for the paper
     "inputs",  # an hour, a place or a number that belongs to the paper's own inputs: no evidence against it
     "timing",  # this machine and these libraries
+    "construction",  # true of any run that ends well: it checks our code, and is no finding
+    "future work",  # the paper leaves it open, so it is no claim of the paper's
 ]
 
 # Whether the claim holds (None if it cannot be tested), and what was measured.

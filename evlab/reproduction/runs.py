@@ -1,7 +1,7 @@
 """Every solve that the paper's figures, table and claims rest on."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -18,7 +18,7 @@ SINGLE_OBJECTIVES = {"f1": (1, 0, 0), "f2": (0, 1, 0), "f3": (0, 0, 1)}
 
 @dataclass(frozen=True)
 class Timings:
-    """Wall-clock seconds, each the best of `repeats` runs that follow a warm-up."""
+    """Wall-clock seconds, each the best of `repeats` runs."""
 
     repeats: int
     relaxed_s: float  # the no-security master, with Lagrangian relaxation
@@ -49,59 +49,73 @@ class Runs:
         return {"f1": self.f1, "f2": self.f2, "f3": self.f3, "portfolio": self.secure}
 
     @property
+    def distance_mw(self) -> dict[str, float]:
+        """How far aggregator 1's curve under f1, f2 and f3 is from the portfolio's, as a root mean square."""
+        gaps = {name: (self.rows[name].schedule_mw - self.secure.schedule_mw)[:, 0] for name in SINGLE_OBJECTIVES}
+        return {name: float(np.sqrt(np.mean(gap**2))) for name, gap in gaps.items()}
+
+    @property
     def cuts(self) -> list[int]:
         """The cuts of each Benders iteration."""
         return [len(iteration.cuts) for iteration in _masters(self.secure)]
+
+
+class NoComparisonError(InputError):
+    """The study lacks one of the schedules that the paper compares."""
+
+    def __init__(self, study: Study, reason: str, remedy: str) -> None:
+        super().__init__(f"{study.name}: {reason}, so there is nothing to compare with the paper. {remedy}")
+        self.reason = reason
 
 
 def run_case_study(study: Study, repeats: int = 3, progress: Callable[[str], None] | None = None) -> Runs:
     """Solve and time a study under the paper's energy rule (5). One with no secure schedule is refused."""
     if repeats < 1:
         raise InputError(f"repeats is {repeats}; give 1 or more.")
-    study, say = replace(study, energy="total"), progress or (lambda line: None)
-    if not study.outages:
-        raise InputError(f"{study.name}: no outage is studied, so the paper's comparison has nothing to show.")
-    if not (solved := power_flow(study, study.forecast_mw).solved).all():
-        raise InputError(
-            f"{study.name}: the intact grid has no power flow solution under the forecast in hour {solved.argmin()}, "
-            "and the figures compare every schedule with the forecast. Use fewer vehicles or less load."
-        )
-
-    say("solving with and without security")
-    secure = _usable(solve(study), "the secure solve")
-    no_security = _usable(solve(study, security=False), "the solve without security")
-    say("solving for each objective alone")
-    single = {name: _usable(solve(study, weights=w), f"the solve for {name}") for name, w in SINGLE_OBJECTIVES.items()}
-    say("solving without relaxation and without decomposition")
-    joint, direct = solve(study, security=False, relaxation=False), solve(study, method="direct")
+    say = progress or (lambda line: None)
+    say("solving in each of the ways that the paper compares")
+    runs = run_once(study)
     say(f"timing each method, best of {repeats}")
-    return Runs(
-        study, check(study), no_security, secure, **single, joint=joint, direct=direct, timings=_time(study, repeats)
-    )
+    tries = [astuple(_race(runs.study)[1])[1:] for _ in range(repeats)]
+    *seconds, slave_s = (np.min(each, axis=0).tolist() for each in zip(*tries, strict=True))
+    relaxed_s, joint_s, benders_s, direct_s = seconds
+    return replace(runs, timings=Timings(repeats, relaxed_s, joint_s, benders_s, direct_s, tuple(slave_s)))
+
+
+def run_once(study: Study) -> Runs:
+    """Make each solve once. The timings are those of these solves, with no warm-up."""
+    if not study.outages:
+        raise NoComparisonError(study, "no outage is studied", "It needs a branch whose loss leaves the grid whole.")
+    if not (solved := power_flow(study, study.forecast_mw).solved).all():
+        reason = f"the intact grid has no power flow solution under the forecast in hour {solved.argmin()}"
+        raise NoComparisonError(study, reason, "Use fewer vehicles or less load.")
+    forecast = check(replace(study, energy="total"))
+    study = forecast.study  # it holds any scales that took solves to find, so those are neither repeated nor timed
+    results, timings = _race(study)
+    for name, weights in SINGLE_OBJECTIVES.items():
+        results[name] = _usable(solve(study, weights=weights), f"the solve for {name}")
+    return Runs(study, forecast, **results, timings=timings)
+
+
+def _race(study: Study) -> tuple[dict[str, Result], Timings]:
+    """Each method and its rival. They take turns, so that a busy spell on the machine falls on them all."""
+    began = perf_counter()
+    secure = _usable(solve(study), "the secure solve")
+    between = perf_counter()
+    direct = solve(study, method="direct")
+    benders_s, direct_s = between - began, perf_counter() - between
+    relaxed = _usable(solve(study, security=False), "the solve without security")
+    joint = solve(study, security=False, relaxation=False)
+    slave_s = tuple(iteration.longest_slave_s for iteration in _masters(secure))
+    timings = Timings(1, relaxed.history[0].master_s, joint.history[0].master_s, benders_s, direct_s, slave_s)
+    return {"secure": secure, "direct": direct, "no_security": relaxed, "joint": joint}, timings
 
 
 def _usable(result: Result, what: str) -> Result:
     if result.status in ("infeasible", "not_converged"):
-        raise InputError(
-            f"{result.study.name}: {what} ended as {result.status}, so there is nothing to compare with the paper. "
-            f"{result.message} Get `evlab solve` to succeed on this study first."
-        )
+        remedy = f"{result.message} Get `evlab solve` to succeed on this study first."
+        raise NoComparisonError(result.study, f"{what} ended as {result.status}", remedy)
     return result
-
-
-def _time(study: Study, repeats: int) -> Timings:
-    """The methods take turns, so that a busy spell on the machine falls on them all."""
-    seconds, slaves = [], []
-    for _ in range(repeats):
-        masters = [solve(study, security=False, relaxation=relax).history[0].master_s for relax in (True, False)]
-        began = perf_counter()
-        secure = solve(study)
-        between = perf_counter()
-        solve(study, method="direct")
-        seconds.append([*masters, between - began, perf_counter() - between])
-        slaves.append([iteration.longest_slave_s for iteration in _masters(secure)])
-    relaxed, joint, benders, direct = np.min(seconds, axis=0).tolist()
-    return Timings(repeats, relaxed, joint, benders, direct, tuple(np.min(slaves, axis=0).tolist()))
 
 
 def _masters(result: Result) -> list[Iteration]:

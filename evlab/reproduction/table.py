@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from evlab.quantities import HOURS
 from evlab.reproduction.runs import Runs
 
 # From Table 1 of Tian et al. (2018).
@@ -22,3 +23,18 @@ def table1(runs: Runs) -> pd.DataFrame:
         table[column] = [getattr(runs.rows[row].objectives, column) for row in table.index]
         table[f"{column}_published"] = PUBLISHED[column]
     return table
+
+
+def published_totals() -> pd.DataFrame:
+    """The total (1) of each published row, with a column for each way to scale the objectives.
+
+    The portfolio minimises that total, so a scaling under which another row beats it cannot be the paper's.
+    """
+    alone = PUBLISHED.drop("portfolio")
+    scales = {
+        "none": 1,
+        "forecast": [*PUBLISHED.loc["f3", ["voltage", "losses"]], 1],  # f3 is the nearest to it that the paper prints
+        "literal": [1 / (HOURS * 39), 1 / HOURS, 1 / (HOURS * 3)],  # if the table has means of what were sums
+        "range": alone.max() - alone.min(),
+    }
+    return pd.DataFrame({name: (PUBLISHED / scale) @ [0.5, 0.25, 0.25] for name, scale in scales.items()})

@@ -62,12 +62,14 @@ def light_load(runs):
 
 def long_history(runs):
     first, *_, last = runs.secure.history
-    master = replace(first, responses=(first.responses[0] * 11,))
-    return replace(
-        runs,
-        secure=replace(runs.secure, history=(last, *[first] * 10, last)),
-        no_security=replace(runs.no_security, history=(master,)),
-    )
+    return replace(runs, secure=replace(runs.secure, history=(last, *[first] * 10, last)))
+
+
+def with_searches(runs, count):
+    """The solve without security searches this many times, and finds its price at the first try each time."""
+    master = runs.no_security.history[0]
+    master = replace(master, responses=(master.responses[0][:1],) * count)
+    return replace(runs, no_security=replace(runs.no_security, history=(master,)))
 
 
 def fewer_outages(runs):
@@ -105,6 +107,7 @@ HOLDS_THEN_FAILS = {
     "f1_greatly_improves_voltage": (published, same),
     "f1_trades_deviation": (published, lambda r: replace(r, f1=r.f3)),
     "f2_has_least_losses": (published, shuffled),
+    "f2_improves_voltage": (published, lambda r: replace(r, f2=r.forecast)),
     "f2_deviates_most": (published, same),
     "f3_deviates_least": (published, shuffled),
     "f3_ruins_voltage": (published, same),
@@ -112,7 +115,7 @@ HOLDS_THEN_FAILS = {
     "portfolio_reconciles": (published, shuffled),
     "portfolio_deviation_near_f1": (published, same),
     "portfolio_has_least_total": (same, lambda r: replace(r, secure=r.f1, f1=r.secure)),
-    "price_settles_quickly": (same, long_history),
+    "price_settles_quickly": (lambda r: with_searches(r, 1), lambda r: with_searches(r, 11)),
     "relaxation_is_faster": (lambda r: replace(r, timings=QUICK), lambda r: replace(r, timings=SLOW)),
     "has_35_outages": (same, fewer_outages),
     "benders_converges_quickly": (same, long_history),
@@ -148,6 +151,8 @@ def test_the_share_that_vehicles_get_is_worked_by_hand(runs):
 def test_scorecard_has_each_claim_once_and_says_what_it_cannot_test(runs):
     claims = scorecard(runs)
     assert len(claims) == len(CLAIMS)
+    assert list(claims.columns[:6]) == ["section", "paper_says", "rule", "measured", "verdict", "basis"]
+    assert claims.verdict["price_settles_quickly"] == "does not hold"
     assert list(claims.section.unique()) == ["4.1", "4.2", "4.3", "4.4", "4.5", "5"]
     assert set(claims.index[claims.verdict == "cannot be tested"]) == UNTESTABLE | {"vehicles_can_follow"}
     assert claims.verdict[["security_is_needed", "bus_11_is_low"]].to_list() == ["holds", "does not hold"]

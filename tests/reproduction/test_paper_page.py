@@ -21,5 +21,5 @@ def test_each_equation_has_code_and_a_lesson():
 def test_each_link_leads_to_a_file():
     lessons = dict(re.findall(r"^\[(\d)\]: (.*)", TEXT, re.M))
     assert set(re.findall(r"\[(\d)\](?!:)", TEXT)) == set(lessons)
-    links = [*lessons.values(), *re.findall(r"\]\((.*?)\)", TEXT)]
+    links = [*lessons.values(), *re.findall(r"\]\(([^#].*?)\)", TEXT)]
     assert [link for link in links if not (PAGE.parent / link).is_file()] == []
