@@ -14,6 +14,7 @@ from evlab.objectives import objectives, scales
 from evlab.result import Result
 from evlab.security import screen
 from evlab.solvers.optimise import Method, Options, Outcome, optimise
+from evlab.solvers.ranges import with_ranges
 from evlab.study import Energy, Scaling, Study
 from evlab.vehicles import violated_sets
 
@@ -27,6 +28,8 @@ def check(study: Study, schedule: ArrayLike | None = None) -> Result:
             f"per aggregator; this one has shape {schedule_mw.shape} and {(~np.isfinite(schedule_mw)).sum()} gaps."
         )
     study = _current(study)
+    if study.scaling == "range" and study.fixed_scales is None:
+        study = with_ranges(_overridden(study, "benders", None, None, None, None))
     screening = screen(study, schedule_mw)
     return _result(Outcome(study, schedule_mw, screening.status, screening), "check")
 
@@ -50,6 +53,8 @@ def solve(
     a line of text as work is done.
     """
     study = _overridden(_current(study), method, energy, weights, scaling, max_iterations)
+    if study.scaling == "range" and study.fixed_scales is None:
+        study = with_ranges(study, progress or Options.progress)
     outcome = optimise(study, Options(method, security, relaxation, max_iterations, progress or Options.progress))
     return _result(outcome, method if security else "no-security")
 
@@ -86,6 +91,8 @@ def _overridden(
         )
     if max_iterations is not None and max_iterations < 1:
         raise InputError(f"max_iterations is {max_iterations}; give 1 or more.")
+    if scaling != study.scaling:
+        study = replace(study, fixed_scales=None)
     fleets = tuple(replace(each, overfull=violated_sets) for each in study.aggregators)
     return replace(
         study, aggregators=fleets, energy=energy, scaling=scaling, weights=(numbers[0], numbers[1], numbers[2])

@@ -81,7 +81,8 @@ def scales(study: Study) -> Floats:
     """What the three means are divided by in the total.
 
     By default voltage and losses are divided by their values at the forecast (over the hours that have a solution).
-    With `scaling = "literal"` the scales turn the means back into the paper's plain sums.
+    With `scaling = "literal"` the scales turn the means back into the paper's plain sums. Those of
+    `"range"` take solves, so `check` and `solve` find them first and put them in `fixed_scales`.
     """
     if study.fixed_scales is not None:
         return np.array(study.fixed_scales)

@@ -13,7 +13,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 Energy = Literal["total", "aggregator", "vehicle"]
-Scaling = Literal["forecast", "literal"]
+Scaling = Literal["forecast", "literal", "range"]
 Dispatch = Literal["proportional", "case"]
 
 # A limit counts as kept when it is passed by no more than this.

@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evlab.limits import KEPT
 from evlab.plots.style import FORECAST, NO_SECURITY, OTHERS, SECURE, hour_axis, limit_line, plain
 from evlab.quantities import HOURS, TOLERANCE_PU, Floats
 from evlab.reproduction import curves
@@ -41,7 +40,7 @@ def lowest_voltages(figure: Figure, runs: Runs) -> str:
     ax.plot(x, after[shown], "D", color=SECURE, markersize=4.5, label="secure")
     _floor(ax, grid.min_vm_pu)
     _mark_unsolved(ax, x[np.isnan(before[shown])])
-    ax.set_xticks(x, [plain(grid.branch_names[runs.study.outages[k]]) for k in shown], rotation=90, fontsize=8)
+    ax.set_xticks(x, [plain(grid.outage_name(runs.study.outages[k])) for k in shown], rotation=90, fontsize=8)
     part = f" (the worst {len(shown)} of {len(before)})" if len(shown) < len(before) else ""
     ax.set(xlabel=f"Branch that is out{part}", ylabel="Lowest voltage (pu)", xlim=(-1, len(x)))
     _legend(figure, ax)
@@ -63,7 +62,7 @@ def outage_voltages(figure: Figure, runs: Runs) -> str:
         limit_line(ax, grid.min_vm_pu[pair.bus])
         _mark_unsolved(ax, np.flatnonzero(np.isnan(before)) + 0.5)
         bus = f"bus {grid.bus_names[pair.bus]}"
-        ax.set_title(plain(f"{name}: {bus}, {grid.branch_names[pair.outage]} out"), size=10, weight="normal")
+        ax.set_title(plain(f"{name}: {bus}, {grid.outage_name(pair.outage)} out"), size=10, weight="normal")
         low = int((~(before >= grid.min_vm_pu[pair.bus] - TOLERANCE_PU)).sum())
         points.append(f"{bus} is too low in {low} of {HOURS} hours" if low else f"{bus} is never too low")
     _legend(figure, axes[-1])
@@ -140,7 +139,7 @@ def overview(figure: Figure, runs: Runs) -> str:
     _floor(right, runs.study.grid.min_vm_pu)
     _mark_unsolved(right, np.flatnonzero(np.isnan(lowest["forecast"] + lowest["no security"])) + 0.5)
     _legend(figure, right)
-    forecast, no_security, secure = ((each.screening.unwaived > KEPT).sum() for each in results.values())
+    forecast, no_security, secure = (len(each.screening.violated()) for each in results.values())
     opening = "Waived limits aside, uncontrolled" if runs.secure.status == "secure_with_waivers" else "Uncontrolled"
     return (
         f"{opening} charging breaks a limit in {forecast} of {runs.secure.screening.solved.size:,} grid states. "

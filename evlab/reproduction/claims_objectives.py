@@ -148,7 +148,9 @@ def portfolio_deviation_near_f1(runs: Runs) -> Finding:
     "construction",
 )
 def portfolio_has_least_total(runs: Runs) -> Finding:
-    totals = table1(runs)[PUBLISHED.columns] @ np.divide(runs.study.weights, runs.secure.scales[:3])
+    if runs.secure.objectives.more:
+        return None, "The total has an objective that Table 1 lacks."
+    totals = table1(runs)[PUBLISHED.columns] @ np.divide(runs.study.weights, runs.secure.scales)
     rival = totals.drop("portfolio").idxmin()
     return (
         not falls(totals["portfolio"], totals[rival]),

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from evlab.limits import KEPT
 from evlab.quantities import TOLERANCE_PU, Floats
 from evlab.reproduction import curves
 from evlab.reproduction.curves import clock
@@ -69,7 +68,7 @@ def security_is_needed(runs: Runs) -> Finding:
     low = broken[broken.kind.isin(["low voltage", NO_SOLUTION]) & ~broken.waived]
     return (
         not low.empty,
-        f"{(screening.unwaived > KEPT).sum()} of {screening.solved.size:,} states break a limit, "
+        f"{len(screening.violated())} of {screening.solved.size:,} states break a limit, "
         f"{len(low.drop_duplicates(['hour', 'outage']))} of them through low voltage or collapse.",
     )
 
@@ -108,5 +107,5 @@ def bus_11_is_low(runs: Runs) -> Finding:
     return (
         not then >= grid.min_vm_pu[pair.bus] - TOLERANCE_PU,
         f"{found}, and at {np.fmin.reduce(vm_pu):.3f} pu at its lowest. The worst pair here is bus "
-        f"{grid.bus_names[worst.bus]} with {grid.branch_names[worst.outage]} out.",
+        f"{grid.bus_names[worst.bus]} with {grid.outage_name(worst.outage)} out.",
     )

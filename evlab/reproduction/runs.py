@@ -89,11 +89,13 @@ def run_once(study: Study) -> Runs:
     if not (solved := power_flow(study, study.forecast_mw).solved).all():
         reason = f"the intact grid has no power flow solution under the forecast in hour {solved.argmin()}"
         raise NoComparisonError(study, reason, "Use fewer vehicles or less load.")
-    forecast = check(replace(study, energy="total"))
-    study = forecast.study  # it holds any scales that took solves to find, so those are neither repeated nor timed
+    study = replace(study, energy="total")
+    forecast = check(study)
+    study = replace(study, fixed_scales=forecast.study.fixed_scales)  # ranges are found once, and are not timed
     results, timings = _race(study)
+    alone = replace(study, terms=(), generation=study.generation and replace(study.generation, cost_weight=0.0))
     for name, weights in SINGLE_OBJECTIVES.items():
-        results[name] = _usable(solve(study, weights=weights), f"the solve for {name}")
+        results[name] = _usable(solve(alone, weights=weights), f"the solve for {name}")
     return Runs(study, forecast, **results, timings=timings)
 
 

@@ -4,11 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from pandapower import pandapowerNet
 
 from evlab import changes
 from evlab.fleet import Forecast, forecast
-from evlab.grid import Grid
 from evlab.readers.studies import load_study
 from evlab.reproduction.runs import NoComparisonError, Runs, run_once
 from evlab.study import Study
@@ -26,9 +24,10 @@ VARIANTS: dict[str, Variant] = {
     "20% less wind": lambda study: _with_wind(study, 0.8),
     "20% more wind": lambda study: _with_wind(study, 1.2),
     "chargers draw no Mvar": lambda study: _without_mvar(study),
-    "set-points 1.0 pu": lambda study: _with_net(study, changes.with_voltage_setpoint(study.net, 1.0)),
+    "set-points 1.0 pu": lambda study: replace(study, net=changes.with_voltage_setpoint(study.net, 1.0)),
     "the case's dispatch": lambda study: replace(study, dispatch="case"),
-    "no emergency ratings": lambda study: _with_net(study, changes.with_emergency_rating(study.net, 1.0)),
+    "no emergency ratings": lambda study: replace(study, net=changes.with_emergency_rating(study.net, 1.0)),
+    "range scaling": lambda study: replace(study, scaling="range"),
     "literal scaling": lambda study: replace(study, scaling="literal"),
 }
 
@@ -48,7 +47,7 @@ def run_variants(
     progress: Callable[[str], None] | None = None,
 ) -> Varied:
     """Repeat the case study under each variant. One that names a study applies only if `runs` is of the bundled one."""
-    varied, study = Varied({}, {}), runs.study
+    varied, study = Varied({}, {}), replace(runs.study, fixed_scales=None)
     chosen = {name: each for name, each in variants.items() if bundled or callable(each)}
     for number, (name, variant) in enumerate(chosen.items(), 1):
         if progress:
@@ -91,7 +90,3 @@ def _with_wind(study: Study, factor: float) -> Study:
 
 def _without_mvar(study: Study) -> Study:
     return replace(study, aggregators=tuple(replace(each, q_over_p=0.0) for each in study.aggregators))
-
-
-def _with_net(study: Study, net: pandapowerNet) -> Study:
-    return replace(study, net=net, grid=Grid.from_net(net))
