@@ -38,7 +38,7 @@ def lowest_voltages(figure: Figure, runs: Runs) -> str:
     ax.vlines(x, before[shown], after[shown], color="#bbbbbb", linewidth=2)
     ax.plot(x, before[shown], "o", color=NO_SECURITY, markersize=8, label="no security")
     ax.plot(x, after[shown], "D", color=SECURE, markersize=4.5, label="secure")
-    _floor(ax, grid.min_vm_pu)
+    _floor(ax, curves.outage_floor_pu(runs.study))
     _mark_unsolved(ax, x[np.isnan(before[shown])])
     ax.set_xticks(x, [plain(grid.outage_name(runs.study.outages[k])) for k in shown], rotation=90, fontsize=8)
     part = f" (the worst {len(shown)} of {len(before)})" if len(shown) < len(before) else ""
@@ -49,7 +49,7 @@ def lowest_voltages(figure: Figure, runs: Runs) -> str:
 
 
 def outage_voltages(figure: Figure, runs: Runs) -> str:
-    grid, points = runs.study.grid, []
+    grid, floor_pu, points = runs.study.grid, curves.outage_floor_pu(runs.study), []
     pairs = {
         "The paper's pair": curves.figure_5_pair(runs.study),
         "The worst here": curves.worst_pair(runs.no_security),
@@ -59,11 +59,11 @@ def outage_voltages(figure: Figure, runs: Runs) -> str:
     for ax, (name, pair) in zip(axes, drawn.items(), strict=True):
         before, after = curves.voltage_pu(runs.no_security, pair), curves.voltage_pu(runs.secure, pair)
         _day(ax, {"no security": before, "secure": after}, "Voltage (pu)" if ax is axes[0] else "")
-        limit_line(ax, grid.min_vm_pu[pair.bus])
+        limit_line(ax, floor_pu[pair.bus])
         _mark_unsolved(ax, np.flatnonzero(np.isnan(before)) + 0.5)
         bus = f"bus {grid.bus_names[pair.bus]}"
         ax.set_title(plain(f"{name}: {bus}, {grid.outage_name(pair.outage)} out"), size=10, weight="normal")
-        low = int((~(before >= grid.min_vm_pu[pair.bus] - TOLERANCE_PU)).sum())
+        low = int((~(before >= floor_pu[pair.bus] - TOLERANCE_PU)).sum())
         points.append(f"{bus} is too low in {low} of {HOURS} hours" if low else f"{bus} is never too low")
     _legend(figure, axes[-1])
     return f"Without security, {', and '.join(points)}"
@@ -131,12 +131,13 @@ def overview(figure: Figure, runs: Runs) -> str:
     left.set_title("Three ways to charge the same energy", size=10, weight="normal")
     _day(right, lowest, "Voltage (pu)")
     right.set_title("Lowest voltage if any one branch fails", size=10, weight="normal")
-    floor, bottom = runs.study.grid.min_vm_pu.min(), right.get_ylim()[0]
+    floor_pu = curves.outage_floor_pu(runs.study)
+    floor, bottom = floor_pu.min(), right.get_ylim()[0]
     if bottom < floor:
         right.axhspan(bottom, floor, color="#fbeee6", zorder=0)
         right.annotate("too low", (0.5, (bottom + floor) / 2), va="center", color="#8a3c00")
         right.set_ylim(bottom=bottom)
-    _floor(right, runs.study.grid.min_vm_pu)
+    _floor(right, floor_pu)
     _mark_unsolved(right, np.flatnonzero(np.isnan(lowest["forecast"] + lowest["no security"])) + 0.5)
     _legend(figure, right)
     forecast, no_security, secure = (len(each.screening.violated()) for each in results.values())

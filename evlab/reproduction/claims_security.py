@@ -105,7 +105,7 @@ def bus_11_is_low(runs: Runs) -> Finding:
     then = vm_pu[14:16].min()
     found = "The power flow has no solution then" if np.isnan(then) else f"It is at {then:.3f} pu then"
     return (
-        not then >= grid.min_vm_pu[pair.bus] - TOLERANCE_PU,
+        not then >= curves.outage_floor_pu(runs.study)[pair.bus] - TOLERANCE_PU,
         f"{found}, and at {np.fmin.reduce(vm_pu):.3f} pu at its lowest. The worst pair here is bus "
         f"{grid.bus_names[worst.bus]} with {grid.outage_name(worst.outage)} out.",
     )

@@ -57,6 +57,12 @@ def voltage_pu(result: Result, pair: Pair) -> Floats:
     return power_flow(result.study, result.schedule_mw, outage=pair.outage).vm_pu[:, pair.bus]
 
 
+def outage_floor_pu(study: Study) -> Floats:
+    """Each bus's lower voltage limit after an outage, of shape (buses,)."""
+    after = np.array(study.grid.min_vm_nminus1_pu, float)
+    return np.where(np.isnan(after), study.grid.min_vm_pu, after)
+
+
 def lowest_by_outage_pu(result: Result) -> Floats:
     """The day's lowest voltage under each outage, of shape (outages,); NaN if some hour has no solution."""
     return result.screening.min_vm_pu[:, 1:].min(axis=0)

@@ -42,6 +42,11 @@ def test_titles_give_the_reference_values(runs):
     assert lows[1] == pytest.approx([0.8862, 0.9], abs=1e-4)
 
 
+def test_a_voltage_after_an_outage_is_held_to_its_own_limit(runs):
+    study = replace(runs.study, grid=replace(runs.study.grid, min_vm_nminus1_pu=np.full(39, 0.88)))
+    assert "bus 15 is never too low" in plot_figure(5, replace(runs, study=study)).get_label()
+
+
 def test_timings_title_follows_the_clock(runs):
     title = plot_timings(replace(runs, timings=Timings(1, 1, 4, 3, 2, ()))).get_label()
     assert "75% lower with relaxation, and 50% higher with Benders" in title
