@@ -30,7 +30,7 @@ def find_sessions(table: Table, times: Times, energy: Floats, options: LogOption
     timed = np.isfinite(times.arrival_s) & (times.stay_s > 0) & ~table.overfull
     for column in [table.find(options.session, "session")] if options.session else named:
         session = _join(table, column, times, energy, timed, notes)
-        if session.max() < len(table) - 1:
+        if session.max() < len(table) - 1 or (_all_differ(table, column) and "session" in table.labels[column]):
             return session
     start_s, stay_s = times.arrival_s[timed], np.round(times.stay_s[timed] / 60) * 60
     usual_s = np.median(stay_s) if len(stay_s) >= 4 else np.inf
@@ -45,11 +45,15 @@ def find_sessions(table: Table, times: Times, energy: Floats, options: LogOption
     return session
 
 
+def _all_differ(table: Table, column: int) -> bool:
+    return len(table.text(column).unique()) == len(table)
+
+
 def _join(table: Table, column: int, times: Times, energy: Floats, timed: Bools, notes: list[str]) -> Ints:
     """Join rows that have one name in this column and one charger, and that follow one another."""
-    names, which = distinct(table.text(column))
-    if len(names) == len(table):
+    if _all_differ(table, column):
         return np.arange(len(table))
+    names, which = distinct(table.text(column))
     chargers = [c for c, label in enumerate(table.labels) if re.fullmatch(_CHARGER, label)]
     by_charger = column in chargers  # a charger's session ends when it stops drawing
     keys = np.array([which, *(distinct(table.text(c))[1] for c in chargers)])
@@ -71,8 +75,8 @@ def _join(table: Table, column: int, times: Times, energy: Floats, timed: Bools,
     elif (touching | twins).sum() <= same.sum() / 2 or twins.sum() == same.sum() <= len(table) / 2:
         rare = 3 * len(names) >= len(table)  # a name that many separate stays share is no session's
         joined &= rare & ((pause_s >= -_TOUCHING_S) | (twins & (rise != 0)))
-    steps = rise[joined] / np.abs(energy[rows][1:][joined]).clip(1e-9)
-    if not (steps < 0).any() and (steps > 0).sum() > max(2, 1.5 * (joined & ~np.r_[False, joined[:-1]]).sum()):
+    sessions = (joined & ~np.r_[False, joined[:-1]]).sum()
+    if not (rise[joined] < 0).any() and (rise[joined] > 0).sum() > max(2, 1.5 * sessions):  # a first part may rise
         raise table.error(
             f"the energy never falls from one row to the next with the same {name}, as in a running total. Give each "
             "interval's own energy, or the meter at its start and at its end.",

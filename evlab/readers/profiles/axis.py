@@ -45,6 +45,7 @@ _HOUR = (
     r"|slot|stunde|heure|hora|ora|uur|timme|tunti|godzina|час|시간|시|小时|時)"
     r"( (ending|beginning|end|he|start|of day|of the day|index|no|number|id|h|utc|local|\d+))*"
 )
+_DAY_NAME = rf"{DATE}|^20\d\d[01]\d[0-3]\d$"
 _CALENDAR = (
     "year|month|week|weekday|day|date|hour|minute|second|time|stamp|clock|period|interval|quarter|epoch|unix|utc|gmt"
     "|local|dst|offset|zone|flag|of|the|start|end|ending|beginning|number|index"
@@ -126,7 +127,8 @@ def _ends(
     first = np.array([np.nanargmin(time_s)])
     ahead_s = seconds[first] - read_stamps(table.take(first), starts[0]).clock_s if starts else offset_s[first]
     if ahead_s[0] == HOUR_S:
-        notes.append(f"{name} starts at midnight UTC, so each time was taken as the start of its hour.")
+        remedy = options.remedy("hour_ending", True)
+        notes.append(f"{name} starts at midnight UTC, so its times were taken as starts. If they are ends, {remedy}.")
         return False
     if np.isnan(ahead_s[0]) and (zone := find_zone(options.stamps_timezone or options.timezone or "")):
         ahead_s = offsets_of_clock(time_s[first], zone)
@@ -197,16 +199,18 @@ def read_wide_axis(table: Table, options: ProfileOptions, columns: list[int]) ->
 
 def day_columns(table: Table) -> list[int]:
     """The columns that are named for dates."""
-    stamps = read_stamps(table.of_names(DATE), 0)
+    stamps = read_stamps(table.of_names(_DAY_NAME), 0)
     return np.flatnonzero(~stamps.blank & ~stamps.unreadable).tolist()
 
 
 def read_tall_axis(table: Table, options: ProfileOptions, columns: list[int]) -> Axis:
     """The axis of a table with a row per time and these columns of days; values count along each row."""
-    axis, names = read_axis(table, options, columns), table.of_names(DATE).take(np.array(columns))
+    axis, names = read_axis(table, options, columns), table.of_names(_DAY_NAME).take(np.array(columns))
     axis.notes.append("The table has a column for each day.")
-    day = np.tile(_days(names, options, read_stamps(names, 0), axis.notes), len(table))
-    start_s = np.repeat(axis.start_s, len(columns))
+    days = _days(names, options, read_stamps(names, 0), axis.notes)
+    if len(np.unique(days)) < len(days):
+        raise table.undecided("the values", "column", columns)
+    day, start_s = np.tile(days, len(table)), np.repeat(axis.start_s, len(columns))
     if any(says_utc(table.labels[column]) for column in axis.columns) or options.stamps_timezone:
         raise table.error("a table with a column for each day must be on the site's clock. Convert it, or stack it.")
     return replace(axis, day=day, start_s=start_s, offset_s=np.full(len(day), np.nan))

@@ -16,7 +16,7 @@ from evlab.readers.tables.spellings import read_date
 def without_headings(cells: Cells, rows: Ints, header: int | None) -> tuple[Ints, Texts | None]:
     """The rows that are neither a day's heading nor its total; and, if they have no dates, each cell row's heading."""
     first = next((row for row in (int(rows[0]), (header or 0) - 1) if row >= 0 and _heading(cells, row)), None)
-    if first is None or cells.width < 2:
+    if first is None:
         return rows, None
     columns = [tidy_all(cells.column(column, rows)) for column in range(cells.width)]
     lines = pc.replace_substring_regex(pc.binary_join_element_wise(*columns, " "), " +", " ")

@@ -69,14 +69,18 @@ def find_layout(cells: Cells) -> Layout:
             units += sum(bool(cell) and cell == name and not _UNIT.fullmatch(cell) for cell, name in pairs)
         return under_names and units > len(filled) / 2 and not any(map(is_value, filled))
 
+    def is_heading(row: list[str]) -> bool:
+        """A date alone, or one that its own commas have split; not a header such as "Hour, 2020-07-15"."""
+        alone = _fill(row) == 1 < usual_fill or not any(re.search(DATE, cell) for cell in row)
+        return alone and bool(re.match(HEADING, " ".join(filter(None, row))))
+
     def likeness(index: int) -> tuple[float, int]:
         row = head[index]
         score = len(set(row) - {""}) + sum(is_word(row[column]) for column in valued) + names_times(row)
         return score - (sum(map(is_value, row)) > 0) / 2, index
 
     first = next((index for index, row in enumerate(head) if is_data(row)), len(head))
-    above = [index for index in range(first) if not is_units(index)]
-    above = [index for index in above if not re.match(HEADING, " ".join(filter(None, head[index])))] or above
+    above = [index for index in range(first) if not is_units(index) and not is_heading(head[index])]
     if comments := [index for index in above if re.match("#.", head[index][0])]:  # their commas may pass for columns
         below = [index for index in above if index > comments[-1] and not any(map(is_value, head[index]))]
         above = [index for index in below if _fill(head[index]) >= usual_fill] or above

@@ -448,3 +448,7 @@ def test_no_zone_is_put_forward(read):
     with pytest.raises(InputError, match="--timezone <ZONE>") as error:
         read(SETTLED["utc"][0])
     assert not any(zone in str(error.value) for zone in available_timezones() if "/" in zone)
+
+
+def test_booked_slots_with_their_own_session_ids_are_sessions(read):
+    assert len(read(intervals(row="S{start},{start},{end},{kwh}", energies=[5] * 4)).energy_kwh) == 12
