@@ -15,11 +15,22 @@ from pandapower import pandapowerNet
 
 from evlab.errors import InputError
 
+FIXED_UNIT = "fixed unit"  # the `type` of an sgen that stands for a unit's fixed output
+_OUTAGE_LIMITS = ["min_vm_nminus1_pu", "max_vm_nminus1_pu"]
+
 
 def with_voltage_limits(net: pandapowerNet, min_vm_pu: float, max_vm_pu: float) -> pandapowerNet:
-    """Give every bus the same voltage limits (9)."""
+    """Give every bus the same voltage limits (9), intact and after an outage."""
     net = copy.deepcopy(net)
+    net.bus = net.bus.drop(columns=_OUTAGE_LIMITS, errors="ignore")
     net.bus["min_vm_pu"], net.bus["max_vm_pu"] = float(min_vm_pu), float(max_vm_pu)
+    return net
+
+
+def with_outage_voltage_limits(net: pandapowerNet, min_vm_pu: float, max_vm_pu: float) -> pandapowerNet:
+    """Give every bus these voltage limits after an outage, whether they are looser than its intact ones or tighter."""
+    net = copy.deepcopy(net)
+    net.bus[_OUTAGE_LIMITS] = [float(min_vm_pu), float(max_vm_pu)]
     return net
 
 
@@ -38,19 +49,26 @@ def with_symmetric_q_limits(net: pandapowerNet) -> pandapowerNet:
 
 
 def with_emergency_rating(net: pandapowerNet, multiple: float) -> pandapowerNet:
-    """Let every branch carry this multiple of its normal rating after an outage (10)."""
+    """Let every branch carry this multiple of its normal rating after an outage (10), if its switches can."""
     net = copy.deepcopy(net)
     for table in (net.line, net.trafo):
         if len(table):
             table["max_loading_percent_nminus1"] = multiple * table.max_loading_percent
+        if "switch_mva" in table:
+            mva = table.get("sn_mva")
+            mva = np.sqrt(3) * table.max_i_ka * table.from_bus.map(net.bus.vn_kv) if mva is None else mva
+            most = 100 * table.switch_mva / (mva * table.df)
+            table["max_loading_percent_nminus1"] = np.fmin(table.max_loading_percent_nminus1, most)
     return net
 
 
 def with_ratings(net: pandapowerNet, ratings_mva: Mapping[str, float]) -> pandapowerNet:
-    """Give branches new normal ratings. Emergency ratings move in proportion; impedances stay as they are."""
+    """Give branches new normal ratings, switches and all. Emergency ratings move in proportion; impedances stay."""
     net = copy.deepcopy(net)
     for (element, index), mva in zip(find_branches(net, list(ratings_mva)), ratings_mva.values(), strict=True):
         table = net[element]
+        if "switch_mva" in table:
+            table.loc[index, "switch_mva"] = np.nan
         if element == "line":
             kv = net.bus.vn_kv[table.from_bus[index]]
             table.loc[index, ["max_i_ka", "df"]] = [mva / (np.sqrt(3) * kv), 1.0]
@@ -79,6 +97,7 @@ def with_wind_farm(
         net.gen["slack"] = net.gen.index == others.idxmax()
     row = net.gen.index[here][0] if here.any() else pp.create_gen(net, at, p_mw=0.0, vm_pu=1.0)
     net.gen = net.gen.drop(here.index[here][1:])
+    net.sgen = net.sgen[(net.sgen.bus != at) | (net.sgen.type != FIXED_UNIT)]
     q_mvar = reactive_range * capacity_mw
     net.gen["name"] = net.gen.name.astype(object).where(net.gen.index != row, f"wind {bus}")
     values = {"p_mw": 0, "slack_weight": 0, "min_p_mw": 0, "max_p_mw": capacity_mw}
@@ -103,8 +122,8 @@ def with_aggregators(net: pandapowerNet, buses: Mapping[str, int | str]) -> pand
 def with_margins(net: pandapowerNet, vm_pu: float = 0.0, loading_percent: float = 0.0) -> pandapowerNet:
     """Move every voltage and loading limit inwards."""
     net = copy.deepcopy(net)
-    net.bus["min_vm_pu"] += vm_pu
-    net.bus["max_vm_pu"] -= vm_pu
+    for column in net.bus.columns.intersection(["min_vm_pu", "max_vm_pu", *_OUTAGE_LIMITS]):
+        net.bus[column] += vm_pu if column.startswith("min") else -vm_pu
     for table in (net.line, net.trafo):
         if len(table):
             table[["max_loading_percent", "max_loading_percent_nminus1"]] -= loading_percent
@@ -112,10 +131,14 @@ def with_margins(net: pandapowerNet, vm_pu: float = 0.0, loading_percent: float 
 
 
 def find_bus(net: pandapowerNet, name: int | str) -> int:
-    """The row of `net.bus` that the case calls by this name."""
+    """The row of `net.bus` that the case calls by this name, or that the named bus is joined to by a switch."""
     names = [str(each) for each in net.bus.name]
     if str(name) in names:
         return int(net.bus.index[names.index(str(name))])
+    for index, others in net.bus.get("fused_with", net.bus.name[:0]).dropna().items():
+        if f"; {name}; " in f"; {others}; ":
+            return int(index)
+        names += others.split("; ")
     if all(each.isdecimal() for each in names):
         numbers = sorted(map(int, names))
         gaps = "" if numbers[-1] - numbers[0] + 1 == len(numbers) else ", with gaps"
@@ -125,7 +148,10 @@ def find_bus(net: pandapowerNet, name: int | str) -> int:
 
 
 def find_branches(net: pandapowerNet, names: list[str]) -> list[tuple[str, int]]:
-    """The table ("line" or "trafo") and row of each named branch. Either end may come first."""
+    """The table ("line" or "trafo") and row of each named branch. Either end may come first.
+
+    A branch on a bus that a switch joins to another also answers to the ends that the case gave it.
+    """
     position = {index: at for at, index in enumerate(net.bus.index)}
     called = net.bus.name.astype(str).to_dict()
     known: dict[str, tuple[str, int]] = {}
@@ -137,7 +163,7 @@ def find_branches(net: pandapowerNet, names: list[str]) -> list[tuple[str, int]]
             seen[a, b] += 1
             circuit = f"#{seen[a, b]}" if seen[a, b] > 1 else ""
             known[f"{called[a]}-{called[b]}{circuit}"] = turned[f"{called[b]}-{called[a]}{circuit}"] = element, index
-    spellings = turned | known
+    spellings = _names_in_the_case(net) | turned | known
     found: dict[tuple[str, int], str] = {}
     for name in names:
         row = spellings.get(name) or spellings.get(re.sub(r"\s*[-\u2013]\s*", "-", name.strip()).removesuffix("#1"))
@@ -148,3 +174,16 @@ def find_branches(net: pandapowerNet, names: list[str]) -> list[tuple[str, int]]
             raise InputError(f'"{found[row]}" and "{name}" are the same branch. Name it once.')
         found[row] = name
     return list(found)
+
+
+def _names_in_the_case(net: pandapowerNet) -> dict[str, tuple[str, int]]:
+    names = {}
+    seen: Counter[frozenset[str]] = Counter()
+    for element in ("line", "trafo"):
+        table = net[element][net[element].in_service.astype(bool)]
+        for index, ends in table.get("case_ends", table.name[:0]).dropna().items():
+            a, _, b = ends.partition("\n")
+            seen[pair := frozenset((a, b))] += 1
+            circuit = f"#{seen[pair]}" if seen[pair] > 1 else ""
+            names[f"{a}-{b}{circuit}"] = names[f"{b}-{a}{circuit}"] = element, index
+    return names

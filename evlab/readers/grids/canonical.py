@@ -1,18 +1,22 @@
-"""Take a draft through every step, give it limits where it has none, and make the pandapower net."""
+"""Take a draft through every step, and make the pandapower net."""
 
 import copy
 from functools import cache
+from itertools import product
 
 import numpy as np
 import pandas as pd
 from pandapower import create_empty_network, pandapowerNet
 
-from evlab.readers.grids import elements, injections, topology
-from evlab.readers.grids.draft import TINY, UNLIMITED, Draft, labels, refuse
+from evlab.readers.grids import elements, injections, limits, topology
+from evlab.readers.grids.draft import TINY, Draft, labels, refuse
 
-_VOLTAGE_LIMITS_PU = (0.9, 1.1)
-_UNRATED_KA, _UNRATED_MVA = 99_999, 99.999  # how pandapower's test cases write "no rating"
+_LEAST_Z_PU = 4e-8  # with less, rounding alone keeps a power flow's mismatch above its tolerance
 _FILLERS = {"in_service": True, "controllable": False, "current_source": True, "max_step": 1}
+_OPTIONAL = [  # groups of columns that are left out when blank
+    *product(["bus"], ["fused_with", "case_vn_kv", "nminus1"]),
+    *product(["line", "trafo"], ["^tap2", "switch_mva", "case_ends"]),
+]
 
 _pattern = cache(create_empty_network)
 
@@ -23,33 +27,27 @@ def empty_net() -> pandapowerNet:
 
 
 def canonical_net(draft: Draft, name: str) -> pandapowerNet:
-    _absent_voltage_limits(draft)
     elements.convert_elements(draft)
+    limits.take_voltage_limits(draft)
+    limits.take_switch_ratings(draft)
     topology.open_ends(draft)
     topology.close_couplers(draft)
     _check_branches(draft)
+    _raise_tiny_impedances(draft)
     elements.split_circuits(draft)
     topology.remove_loops(draft)
     injections.settle_loads(draft)
     topology.connect(draft)
     injections.settle_units(draft)
-    _limit_buses(draft)
-    _limit_branches(draft)
+    limits.limit_buses(draft)
+    limits.limit_branches(draft)
     return _as_net(draft, name)
-
-
-def _absent_voltage_limits(draft: Draft) -> None:
-    """pandapower writes 0 and 2 pu at a bus that was given no limits, and MATPOWER cases write 0 and 0."""
-    bus = draft["bus"]
-    absent = (bus.min_vm_pu == 0) & bus.max_vm_pu.isin([0, 2])
-    bus.loc[absent, ["min_vm_pu", "max_vm_pu"]] = np.nan
 
 
 def _check_branches(draft: Draft) -> None:
     line, trafo, shunt = draft["line"], draft["trafo"], draft["shunt"]
     remedy = "Give it one, or use a closed switch in its place."
     refuse("line", line[np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) < TINY], f"it has no impedance. {remedy}")
-    refuse("line", line[line.max_i_ka < 0], "max_i_ka is negative. Correct it.")
     refuse("trafo", trafo[trafo.vk_percent.abs() < TINY], "it has no impedance. Set vk_percent.")
     refuse("trafo", trafo[trafo.vkr_percent.abs() > trafo.vk_percent.abs()], "vkr_percent is above vk_percent.")
     for tap in ("tap", "tap2"):
@@ -75,39 +73,17 @@ def _check_branches(draft: Draft) -> None:
     refuse("shunt", shunt[shunt.vn_kv < TINY], "vn_kv must be above 0. Correct it.")
 
 
-def _limit_buses(draft: Draft) -> None:
-    bus, (low, high) = draft["bus"], _VOLTAGE_LIMITS_PU
-    absent = bus.min_vm_pu.isna() | bus.max_vm_pu.isna()
-    draft.note(f"Absent voltage limits are {low} and {high} pu, at buses", bus.name[absent])
-    bus["min_vm_pu"], bus["max_vm_pu"] = bus.min_vm_pu.fillna(low).clip(0, 10), bus.max_vm_pu.fillna(high).clip(0, 10)
-    refuse("bus", bus[bus.min_vm_pu > bus.max_vm_pu], "min_vm_pu is above max_vm_pu. Swap or correct them.")
-    refuse("bus", bus[bus.name.duplicated()], "this name is needed for a bus that had to be added. Rename the other.")
-
-
-def _limit_branches(draft: Draft) -> None:
-    line, trafo = draft["line"], draft["trafo"]
-    blank = ~line.max_i_ka.between(TINY, 1e15, inclusive="neither")
-    unrated = labels("line", line[blank | (line.max_i_ka == _UNRATED_KA)])
-    line["max_i_ka"] = line.max_i_ka.where(~blank, UNLIMITED / (np.sqrt(3) * draft.kv(line.from_bus)))
-    marked = np.isclose(trafo.sn_mva, _UNRATED_MVA, rtol=1e-9)
-    for column in ("vk_percent", "vkr_percent"):
-        trafo.loc[marked, column] *= UNLIMITED / _UNRATED_MVA
-    trafo.loc[marked, "i0_percent"] *= _UNRATED_MVA / UNLIMITED
-    trafo.loc[marked, "sn_mva"] = UNLIMITED
-    draft.note("Branches with no rating have no loading limit", unrated + labels("trafo", trafo[marked]))
-    no_normal, no_emergency = 0, 0
-    for table in (line, trafo):
-        normal, emergency = table.max_loading_percent, table.max_loading_percent_nminus1
-        no_normal, no_emergency = no_normal + (~(normal > 0)).sum(), no_emergency + (~(emergency > 0)).sum()
-        table["max_loading_percent"] = normal.where(normal > 0, 100.0).clip(upper=UNLIMITED)
-        emergency = emergency.where(emergency > 0, table.max_loading_percent)
-        table["max_loading_percent_nminus1"] = emergency.clip(upper=UNLIMITED)
-    if no_normal:
-        draft.notes.append(f"Branches with no max_loading_percent ({no_normal:,}) may carry 100% of their rating.")
-    if no_emergency:
-        draft.notes.append(
-            f"Where the case gives no emergency limit ({no_emergency:,} branches), it is the normal one."
-        )
+def _raise_tiny_impedances(draft: Draft) -> None:
+    line, trafo, raised = draft["line"], draft["trafo"], []
+    line_z = np.hypot(line.r_ohm_per_km, line.x_ohm_per_km) * line.length_km / draft.kv(line.from_bus) ** 2
+    for kind, columns, z_per_mva in (
+        ("line", ["r_ohm_per_km", "x_ohm_per_km"], line_z),
+        ("trafo", ["vkr_percent", "vk_percent"], trafo.vk_percent.abs() / 100 / trafo.sn_mva),
+    ):
+        factor = (_LEAST_Z_PU / (z_per_mva * draft.base_mva)).clip(lower=1)
+        draft[kind][columns] = draft[kind][columns].mul(factor, axis=0)
+        raised += labels(kind, draft[kind][factor > 1])
+    draft.note(f"An impedance too small to compute with was raised to {_LEAST_Z_PU:g} pu", raised)
 
 
 def _as_net(draft: Draft, name: str) -> pandapowerNet:
@@ -116,7 +92,8 @@ def _as_net(draft: Draft, name: str) -> pandapowerNet:
     shunt, sgen = draft["shunt"], draft["sgen"]
     shunt["vn_kv"] = shunt.vn_kv.where(shunt.vn_kv.notna(), draft.kv(shunt.bus))
     draft["sgen"] = sgen[["name", "type", "bus", "p_mw", "q_mvar", "scaling"]]  # pandapower would clip to its limits
-    for kind, extras in (("bus", "fused_with"), ("bus", "case_vn_kv"), ("trafo", "^tap2")):
+    draft["gen"] = draft["gen"].drop(columns=["min_vm_pu", "max_vm_pu"], errors="ignore")
+    for kind, extras in _OPTIONAL:
         if (unused := draft[kind].filter(regex=extras)).isna().all(axis=None):
             draft[kind] = draft[kind].drop(columns=unused.columns)
     if (draft["trafo"].filter(like="leakage") == 0.5).all(axis=None):  # rows added later would leave these blank

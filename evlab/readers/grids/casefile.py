@@ -21,6 +21,7 @@ _HEADINGS = {
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
 }
 _COLUMNS = {table: names.split() for table, names in _HEADINGS.items()}
+_UNCHECKED = {"gen": ("Capability curves", slice(10, 16)), "branch": ("Limits on the angle of a branch", slice(11, 13))}
 _BUS_TYPES = ["PQ", "PV", "REF", "NONE"]
 _CONSTANTS = {name: float(n) for names in (_BUS_TYPES, *_COLUMNS.values()) for n, name in enumerate(names, 1)}
 _INDEX_CALLS = {"idx_bus": _BUS_TYPES + _COLUMNS["bus"], "idx_gen": _COLUMNS["gen"], "idx_brch": _COLUMNS["branch"]}
@@ -37,6 +38,7 @@ class Case:
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     applied: list[int] = field(default_factory=list)  # the lines of statements that changed a table
     idle_dc_lines: list[int] = field(default_factory=list)  # the lines of those that are in service and carry nothing
+    unchecked: dict[str, list[int]] = field(default_factory=dict)  # the lines that state each kind of unused limit
     gencost: list[list[float]] | str = field(default_factory=list)  # its rows, or why they could not be read
 
 
@@ -59,8 +61,9 @@ def read_case(text: str) -> Case:
             ) from None
     if missing := [table for table in _COLUMNS if table not in case.tables]:
         raise InputError(f"there is no mpc.{missing[0]} table. A MATPOWER case has mpc.bus, mpc.gen and mpc.branch.")
-    if not 0 < case.base_mva < 1e15:
-        raise InputError("mpc.baseMVA is missing or not above 0. Add a line such as: mpc.baseMVA = 100;")
+    if not 1e-6 <= case.base_mva <= 1e6:
+        found = "missing" if np.isnan(case.base_mva) else f"{case.base_mva:g}, which is not from 1e-06 to 1e+06"
+        raise InputError(f"mpc.baseMVA is {found}. Write a line such as: mpc.baseMVA = 100;")
     return case
 
 
@@ -155,6 +158,10 @@ def _take_table(name: str, found: list[tuple[int, str]], case: Case) -> None:
     for (line, _), width in zip(found, widths, strict=True):
         if width != needed:
             raise InputError(f"line {line}: this row of mpc.{name} has {width} numbers, not {needed}. Correct it.")
+    if name in _UNCHECKED:
+        what, where = _UNCHECKED[name]
+        stated = [any(0 < abs(cell) < 360 or (cell and name == "gen") for cell in row[where]) for row in numbers]
+        case.unchecked[what] = [line for (line, _), limited in zip(found, stated, strict=True) if limited]
     table = np.array([row[: len(columns)] for row in numbers], float).reshape(-1, len(columns))
     case.tables[name] = pd.DataFrame(table, [line for line, _ in found], columns)
 

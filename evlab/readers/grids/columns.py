@@ -5,9 +5,10 @@ A default of None marks text, a bool marks a flag, and NaN marks a number that m
 
 from typing import Any
 
-from numpy import nan
+from numpy import inf, nan
 
 NEEDED = object()  # a number with no default
+LEAST_RATING = 1e-6  # in MVA, kA or percent
 
 BUS_COLUMNS = ("bus", "from_bus", "to_bus", "hv_bus", "mv_bus", "lv_bus")
 BRANCH_ENDS = {"line": ("from_bus", "to_bus"), "trafo": ("hv_bus", "lv_bus")}
@@ -15,6 +16,20 @@ UNIT_LIMITS = ["min_p_mw", "max_p_mw", "min_q_mvar", "max_q_mvar"]
 POSITIVE = {
     *("vn_kv", "vn_hv_kv", "vn_mv_kv", "vn_lv_kv", "sn_mva", "sn_hv_mva", "sn_mv_mva", "sn_lv_mva"),
     *("vm_pu", "length_km", "df", "parallel", "cos_phi", "efficiency_percent"),
+}
+# What a number other than 0 may be, by the first pattern that its column's name fits. A vast limit means none.
+RANGES = {
+    r"max_i_ka|in_ka|switch_mva|max_loading.*": (LEAST_RATING, inf),
+    r"max_vm.*": (0.1, inf),
+    r"min_vm.*": (-inf, 2),
+    r"max_.*": (-1e7, inf),
+    r"min_.*": (-inf, 1e7),
+    r"vm_pu": (0.1, 2),
+    r"vn_.*": (1e-3, 1e4),
+    r"sn_.*": (LEAST_RATING, 1e10),
+    r"df|length_km|cos_phi|efficiency_percent": (1e-9, 1e6),
+    r".*_mw|.*_mvar|scaling|step|tap.*": (-1e7, 1e7),
+    r".*": (-1e12, 1e12),
 }
 
 
@@ -28,24 +43,25 @@ def _table(needed: str, blank: str = "", text: str = "", **defaults: Any) -> dic
 
 
 _LIMITS = " ".join(UNIT_LIMITS)
+_VOLTAGES = "min_vm_pu max_vm_pu"
 _LOADING = "max_loading_percent max_loading_percent_nminus1"
 _TAP = "tap_neutral tap_min tap_max tap_step_percent tap_step_degree tap_pos"
 _PHASES = _table("bus", scaling=1.0, p_a_mw=0.0, p_b_mw=0.0, p_c_mw=0.0, q_a_mvar=0.0, q_b_mvar=0.0, q_c_mvar=0.0)
 
 COLUMNS: dict[str, dict[str, Any]] = {
-    "bus": _table("vn_kv", "min_vm_pu max_vm_pu case_vn_kv", "type zone geo fused_with"),
+    "bus": _table("vn_kv", f"{_VOLTAGES} min_vm_nminus1_pu max_vm_nminus1_pu case_vn_kv", "type zone geo fused_with"),
     "line": _table(
         "from_bus to_bus length_km r_ohm_per_km x_ohm_per_km c_nf_per_km",
-        f"max_i_ka {_LOADING}",
-        "std_type type geo",
+        f"max_i_ka switch_mva {_LOADING}",
+        "std_type type geo case_ends",
         g_us_per_km=0.0,
         df=1.0,
         parallel=1,
     ),
     "trafo": _table(
         "hv_bus lv_bus sn_mva vn_hv_kv vn_lv_kv vk_percent vkr_percent pfe_kw i0_percent",
-        f"{_TAP} {_TAP.replace('tap', 'tap2')} id_characteristic_table {_LOADING}",
-        "std_type tap_side tap_changer_type tap2_side tap2_changer_type",
+        f"{_TAP} {_TAP.replace('tap', 'tap2')} id_characteristic_table switch_mva {_LOADING}",
+        "std_type tap_side tap_changer_type tap2_side tap2_changer_type case_ends",
         shift_degree=0.0,
         tap_dependency_table=False,
         leakage_resistance_ratio_hv=0.5,
@@ -53,7 +69,15 @@ COLUMNS: dict[str, dict[str, Any]] = {
         df=1.0,
         parallel=1,
     ),
-    "gen": _table("bus p_mw vm_pu", f"sn_mva {_LIMITS}", "type cost_curve", scaling=1.0, slack=False, start_usd=0.0),
+    "gen": _table(
+        "bus p_mw vm_pu",
+        f"sn_mva {_LIMITS} {_VOLTAGES}",
+        "type cost_curve",
+        scaling=1.0,
+        slack=False,
+        controllable=True,
+        start_usd=0.0,
+    ),
     "load": _table("bus p_mw q_mvar", text="type", scaling=1.0),
     "sgen": _table("bus p_mw q_mvar", _LIMITS, "type cost_curve", scaling=1.0, controllable=False),
     "shunt": _table("bus p_mw q_mvar", "vn_kv id_characteristic_table", step=1.0, step_dependency_table=False),

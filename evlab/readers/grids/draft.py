@@ -1,5 +1,6 @@
 """A grid on its way in: checked tables with pandapower's column names, and notes on what was done to them."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from evlab.errors import InputError
-from evlab.readers.grids.columns import BUS_COLUMNS, COLUMNS, NEEDED, POSITIVE
+from evlab.readers.grids.columns import BUS_COLUMNS, COLUMNS, NEEDED, POSITIVE, RANGES
 
 MAX_BUSES = 20_000
 MAX_ROWS = 200_000  # in any other table
-TINY = 1e-12  # an impedance or a rating this small is taken for 0
+TINY = 1e-12  # an impedance this small is taken for 0
 UNLIMITED = 1e6  # MVA, MW or Mvar: stands for "no limit" where a number is needed
 
 _TRUTH = {"true": True, "1": True, "1.0": True, "false": False, "0": False, "0.0": False}
@@ -143,10 +144,13 @@ def _numbers(kind: str, table: pd.DataFrame, column: str, default: Any) -> np.nd
     require(~np.isnan(values) | cells.isna().to_numpy(), "a number, with a decimal point")
     if default is not NEEDED:
         values = np.where(np.isnan(values), default, values)
-    if not column.startswith(("min_", "max_")):  # only a limit may be infinite
-        require((np.abs(values) < 1e15) | (np.isnan(values) & (default is not NEEDED)), "a finite number")
+    require(~np.isnan(values) | (default is not NEEDED), "a finite number")
     if column in POSITIVE and default is not np.nan:
-        require(values > TINY, "above 0")
+        require(values > 0, "above 0")
+    low, high = next(span for pattern, span in RANGES.items() if re.fullmatch(pattern, column))
+    require((values == 0) | ~(values < low), f"at least {low:g}")
+    require(~(values > high), f"at most {high:g}")
+    require((values == 0) | ~(np.abs(values) < 1e-60), "0 or a number large enough to compute with")
     if whole:
         require(values == np.round(values), "a whole number")
     return values.astype(np.int64) if whole else values
@@ -158,6 +162,6 @@ def positive_setting(settings: Mapping[str, Any], key: str, default: float) -> f
         value = float(settings.get(key, default))
     except (TypeError, ValueError, OverflowError):
         value = np.nan
-    if not TINY < value < 1e15:
-        raise InputError(f"{key} must be a number above 0. Correct it.")
+    if not 1e-6 <= value <= 1e6:
+        raise InputError(f"{key} is {str(settings[key])[:40]}, but must be a number from 1e-06 to 1e+06. Correct it.")
     return value

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from evlab.changes import FIXED_UNIT
 from evlab.errors import InputError
 from evlab.readers.grids.columns import UNIT_LIMITS
 from evlab.readers.grids.draft import UNLIMITED, Draft, labels, refuse
@@ -11,6 +12,12 @@ _HEADROOM = 10  # a unit with no maximum may reach this many times its own outpu
 
 
 def settle_loads(draft: Draft) -> None:
+    sgen = draft["sgen"]
+    q_mvar = sgen.q_mvar.clip(sgen.min_q_mvar, sgen.max_q_mvar)
+    draft.note("Static generators are held to their reactive limits", labels("sgen", sgen[q_mvar != sgen.q_mvar]))
+    outside = (sgen.p_mw < sgen.min_p_mw) | (sgen.p_mw > sgen.max_p_mw)
+    draft.note("Static generators have a power outside their own limits", labels("sgen", sgen[outside]))
+    sgen["q_mvar"] = q_mvar
     for kind in ("load", "sgen", "gen"):
         table = draft[kind]
         for column in table.columns.intersection(["p_mw", "q_mvar"]):
@@ -33,8 +40,9 @@ def settle_units(draft: Draft) -> None:
     if draft["gen"].empty:
         raise InputError("nothing holds the voltage. Put an external grid or a generator in service.")
     _take_companions(draft)
+    _pin_uncontrollable(draft)
     _fill_limits(draft, external)
-    _fix_consumers(draft)
+    _fix_outputs(draft)
     _share_setpoints(draft)
     if not draft.separate_units:
         _merge(draft)
@@ -64,6 +72,18 @@ def _take_companions(draft: Draft) -> None:
         draft.add("gen", **units[["name", "bus", "p_mw", "cost_curve", *UNIT_LIMITS]], vm_pu=setpoint[units.bus])
         draft["sgen"] = sgen.drop(units.index)
         draft.note("Controllable static generators on a unit's bus count as units", labels("sgen", units))
+    others = draft["sgen"][draft["sgen"].controllable]
+    draft.note("Controllable static generators that hold no voltage keep their power all day", labels("sgen", others))
+
+
+def _pin_uncontrollable(draft: Draft) -> None:
+    """A reference follows the load whatever it is marked, as it does in pandapower."""
+    gen = draft["gen"]
+    gen["controllable"] |= gen.slack
+    for column in ("min_p_mw", "max_p_mw"):
+        gen[column] = gen[column].where(gen.controllable, gen.p_mw)
+    what = "Units that are not controllable keep their power all day and take no share, at buses"
+    draft.note(what, draft.bus_names(gen.bus[~gen.controllable]))
 
 
 def _fill_limits(draft: Draft, external: pd.Index) -> None:
@@ -74,7 +94,7 @@ def _fill_limits(draft: Draft, external: pd.Index) -> None:
     most_mw = _HEADROOM * gen.p_mw.abs()
     most_mw[supplies] = np.maximum(most_mw[supplies], draft["load"].p_mw.sum() + draft["sgen"].p_mw.abs().sum())
     most_mw = np.fmax(most_mw, gen.min_p_mw)
-    if gen.bus.nunique() == 1:
+    if gen.bus[gen.controllable].nunique() == 1:
         most_mw[:] = UNLIMITED
     no_max, no_min = gen.max_p_mw.isna(), gen.min_p_mw.isna()
     no_q = gen.min_q_mvar.isna() | gen.max_q_mvar.isna()
@@ -96,13 +116,16 @@ def _fill_limits(draft: Draft, external: pd.Index) -> None:
     draft.note("Units with no reactive limit are unlimited, at buses", names[no_q])
 
 
-def _fix_consumers(draft: Draft) -> None:
-    """A unit that can only consume (a pump, or MATPOWER's dispatchable load) can take no share of the load."""
+def _fix_outputs(draft: Draft) -> None:
+    """Make a fixed injection of the power of a unit that can only consume (a pump, or MATPOWER's dispatchable load)
+    and, where units are merged, of one that is not controllable. Its row stays, to hold the voltage."""
     gen = draft["gen"]
     consumes = (gen.max_p_mw <= 0) & (gen.p_mw < 0)
-    if consumes.any():
-        draft.add("sgen", name=gen.name[consumes], bus=gen.bus[consumes], p_mw=gen.p_mw[consumes], q_mvar=0.0)
-        gen.loc[consumes, ["p_mw", "min_p_mw", "max_p_mw", "start_usd"]] = 0.0
+    fixed = consumes | ~(gen.controllable | draft.separate_units)
+    if fixed.any():
+        kind = np.where(consumes[fixed], "", FIXED_UNIT)
+        draft.add("sgen", name=gen.name[fixed], type=kind, bus=gen.bus[fixed], p_mw=gen.p_mw[fixed], q_mvar=0.0)
+        gen.loc[fixed, ["p_mw", "min_p_mw", "max_p_mw", "start_usd"]] = 0.0
         gen.loc[consumes & gen.cost_curve.notna(), "cost_curve"] = '{"polynomial": []}'
         draft.note("Units that only consume keep their power all day, at buses", draft.bus_names(gen.bus[consumes]))
 
@@ -120,7 +143,7 @@ def _merge(draft: Draft) -> None:
     if gen.bus.is_unique:
         return
     by_bus, first = gen.groupby("bus"), gen.drop_duplicates("bus")
-    merged = by_bus[["p_mw", *UNIT_LIMITS]].sum().assign(slack=by_bus.slack.any())
+    merged = by_bus[["p_mw", *UNIT_LIMITS]].sum().assign(**by_bus[["slack", "controllable"]].any())
     merged["sn_mva"] = by_bus.sn_mva.sum().where(by_bus.sn_mva.count() == by_bus.size())
     draft["gen"] = first.assign(**merged.loc[first.bus].set_axis(first.index))
     draft.note("Several units were merged into one, at buses", draft.bus_names(merged.index[by_bus.size() > 1]))

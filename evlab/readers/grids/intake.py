@@ -11,6 +11,7 @@ from evlab.errors import InputError
 from evlab.readers.grids.columns import BUS_COLUMNS, COLUMNS
 from evlab.readers.grids.costs import take_cost_tables
 from evlab.readers.grids.draft import Draft, as_text, check_size, flags, labels, positive_setting, refuse, tidy
+from evlab.readers.grids.unused import report_unused
 
 _CONNECTIONS = {*BUS_COLUMNS, "bus_dc", "from_bus_dc"}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
@@ -37,9 +38,9 @@ def take_tables(content: Mapping[str, Any], separate_units: bool) -> Draft:
         if kind not in COLUMNS:
             refuse(kind, table[live], "cannot be modelled. Replace it with loads or units, or take it out of service.")
             continue
-        _refuse_features(kind, table[live])
+        report_unused(draft, kind, table[live])
         draft.next_index[kind] = int(table.index.max()) + 1
-        draft[kind] = tidy(kind, _modernised(kind, table[live]))
+        draft[kind] = tidy(kind, _respelt(kind, table[live]))
     _check_references(draft, tables)
     _name_buses(draft)
     off += _leave_dead_buses(draft)
@@ -67,19 +68,16 @@ def _indexed(kind: str, table: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def _refuse_features(kind: str, table: pd.DataFrame) -> None:
-    for column in table.columns:
-        if kind == "load" and column.startswith(("const_z", "const_i")):
-            varies = pd.to_numeric(table[column], errors="coerce").fillna(0) != 0
-            refuse(kind, table[varies], f"only constant-power loads can be modelled. Set {column} to 0.")
-        elif column == "tap_dependent_impedance" or (kind, column) == ("gen", "reactive_capability_curve"):
-            why = f"{column} cannot be modelled. Set it to false and give fixed values."
-            refuse(kind, table[flags(kind, table, column, False)], why)
-
-
-def _modernised(kind: str, table: pd.DataFrame) -> pd.DataFrame:
-    """pandapower 2 had no tap_changer_type, and version 3 ignores a tap without one."""
-    for tap in ("tap", "tap2"):
+def _respelt(kind: str, table: pd.DataFrame) -> pd.DataFrame:
+    """One spelling for what pandapower can say in two ways."""
+    if "max_loading_nminus1_percent" in table:  # pandapower's contingency module knows both
+        other = table.max_loading_nminus1_percent
+        usual = table.get("max_loading_percent_nminus1", other)
+        table = table.assign(max_loading_percent_nminus1=np.where(usual.isna(), other, usual))
+    if kind == "gen" and "slack_weight" in table:  # a unit that is given a share of the slack is not fixed
+        shares = pd.to_numeric(table.slack_weight, errors="coerce") > 0
+        table = table.assign(controllable=flags(kind, table, "controllable", True) | shares)
+    for tap in ("tap", "tap2"):  # pandapower 2 had no tap_changer_type, and version 3 ignores a tap without one
         if f"{tap}_pos" in table and f"{tap}_changer_type" not in table:
             ideal = flags(kind, table, f"{tap}_phase_shifter", False)
             table = table.assign(**{f"{tap}_changer_type": np.where(ideal, "Ideal", "Ratio")})

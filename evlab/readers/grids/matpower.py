@@ -9,6 +9,7 @@ import pandas as pd
 from evlab.errors import InputError
 from evlab.readers.grids.branches import add_branches
 from evlab.readers.grids.casefile import read_case
+from evlab.readers.grids.columns import LEAST_RATING
 from evlab.readers.grids.costs import take_gencost
 from evlab.readers.grids.draft import TINY, UNLIMITED, Draft, listing
 
@@ -21,6 +22,8 @@ def read_matpower(text: str, separate_units: bool) -> Draft:
     draft = Draft(case.base_mva, f_hz=50.0, separate_units=separate_units)  # the frequency cancels out
     draft.note("The arithmetic on the tables was applied", (f"line {line}" for line in case.applied))
     draft.note("DC lines that carry no power are left out", (f"line {line}" for line in case.idle_dc_lines))
+    for what, lines in case.unchecked.items():
+        draft.note(f"{what} are not checked", (f"line {line}" for line in lines))
     bus, gen, branch = (case.tables[name] for name in ("bus", "gen", "branch"))
     _check(bus, gen, branch)
     isolated = bus.BUS_I[bus.BUS_TYPE == _ISOLATED]
@@ -69,10 +72,15 @@ def _check_values(bus: pd.DataFrame, gen: pd.DataFrame, branch: pd.DataFrame) ->
     ):
         for column in (*finite.split(), *limits.split()):
             values, why = table[column], f"{column} of {what} is {{{column}}}."
-            _refuse(table, values.isna() if column in limits.split() else ~(values.abs() < 1e15), f"{why} Correct it.")
+            _refuse(table, values.isna() if column in limits.split() else ~(values.abs() <= 1e7), f"{why} Correct it.")
+            _refuse(table, values.abs().between(0, 1e-40, inclusive="neither"), f"{why} That is too small; use 0.")
             if column in ("BASE_KV", "TAP", "RATE_A", "RATE_B", "RATE_C"):
-                _refuse(table, (values < TINY) & (values != 0), f"{why} It cannot be negative or tiny; use 0 for none.")
-    _refuse(gen, gen.VG <= 0, "the unit at bus {GEN_BUS} holds a voltage of {VG} pu. Use a value near 1.")
+                _refuse(
+                    table,
+                    (values < LEAST_RATING) & (values != 0),
+                    f"{why} It cannot be negative or tiny; use 0 for none.",
+                )
+    _refuse(gen, ~gen.VG.between(0.1, 2), "the unit at bus {GEN_BUS} holds a voltage of {VG} pu. Use a value near 1.")
     _refuse(gen, (gen.PMIN > gen.PMAX) | (gen.QMIN > gen.QMAX), "a minimum is above its maximum. Swap or correct them.")
     _refuse(bus, bus.VMIN > bus.VMAX, "bus {BUS_I} has VMIN {VMIN} above VMAX {VMAX}. Swap or correct them.")
     _refuse(branch, branch.F_BUS == branch.T_BUS, "branch {F_BUS}-{T_BUS} joins a bus to itself. Correct or remove it.")

@@ -20,6 +20,23 @@ from evlab.readers.tables import read_text
 _MAX_FILE_BYTES = 50_000_000
 _SUFFIXES = (".m", ".json", ".xlsx")
 _FORMATS = "Use a MATPOWER .m file, or a .json or .xlsx file saved by pandapower."
+_SAVE = "and save the net with pandapower.to_json"
+_CONVERSIONS = {
+    ".raw": "For a PSS/E case, run psse2mpc('grid.raw', 'grid.m') in MATPOWER.",
+    ".rawx .sav": "For a PSS/E case, save it as .raw in PSS/E, then run psse2mpc('grid.raw', 'grid.m') in MATPOWER.",
+    ".mat": "For a MATPOWER case, run savecase('grid.m', loadcase('grid.mat')) in MATPOWER.",
+    ".cdf .cf": "For the IEEE Common Data Format, run cdf2mpc('grid.cdf', 'grid.m') in MATPOWER.",
+    ".nc .h5 .hdf5": "For a PyPSA network, call its export_to_csv_folder, convert that folder to MATPOWER with powerio "
+    "(a separate program), and check the loads and ratings.",
+    ".aux .epc .pwb": "For a PowerWorld or PSLF case, save it there as PSS/E .raw, then run psse2mpc in MATPOWER.",
+    ".xml .zip": f"For CGMES, read it with pandapower.converter.cim.cim2pp.from_cim.from_cim {_SAVE}.",
+    ".uct .ucte": f"For UCTE, read it with pandapower.converter.ucte.from_ucte {_SAVE}.",
+    ".dss": f"For OpenDSS, read it with pandapower.converter.opendss.from_opendss {_SAVE}.",
+    ".xiidm": f"For PowSyBl, read it with pandapower.converter.pypowsybl.from_pypowsybl.from_pypowsybl {_SAVE}.",
+    ".pfd": f"For PowerFactory, read the project with pandapower.converter.powerfactory.from_pfd {_SAVE}.",
+    ".db .sqlite": f"For pandapower's database, read it with pandapower.from_sqlite {_SAVE}.",
+    ".xls .ods": "For pandapower's workbook, save it as .xlsx.",
+}
 
 
 def read_network(source: str | Path, *, separate_units: bool = False) -> tuple[pandapowerNet, list[str]]:
@@ -74,9 +91,11 @@ def _build(builder: Callable[..., pandapowerNet]) -> pandapowerNet:
 
 def _check_file(path: Path) -> None:
     if path.suffix.lower() in (".p", ".pkl", ".pickle"):
-        raise InputError(f"{path}: a pickle can run code, so it is never opened. {_FORMATS}")
+        trusted = f"If you trust it, read it with pandapower.from_pickle {_SAVE}."
+        raise InputError(f"{path}: a pickle can run code, so it is never opened. {_FORMATS} {trusted}")
     if path.suffix.lower() not in _SUFFIXES:
-        raise InputError(f"{path}: this kind of file is not read as a grid. {_FORMATS}")
+        how = [advice for suffixes, advice in _CONVERSIONS.items() if path.suffix.lower() in suffixes.split()]
+        raise InputError(" ".join([f"{path}: this kind of file is not read as a grid.", _FORMATS, *how]))
     try:
         size = path.stat().st_size if path.is_file() else None
     except OSError as error:

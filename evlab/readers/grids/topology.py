@@ -11,6 +11,8 @@ from evlab.readers.grids.columns import BRANCH_ENDS, BUS_COLUMNS, UNIT_LIMITS
 from evlab.readers.grids.draft import Draft, labels, listing, refuse
 
 _SWITCH_R_OVER_X = 2.0  # pandapower's default
+_COUPLER_DROP_PU = 1e-4  # across a rated switch at its full current
+_LEAST_X_PU = 1e-6  # with less, rounding stops a power flow from converging
 
 
 def graph(draft: Draft) -> nx.Graph:
@@ -44,7 +46,7 @@ def open_ends(draft: Draft) -> None:
 
 
 def close_couplers(draft: Draft) -> None:
-    """Buses joined by a closed switch become one, unless the switch has an impedance."""
+    """Buses joined by a closed switch become one, unless the switch has an impedance or a rating."""
     switch = draft.tables.pop("switch")
     closed = switch[(switch.et == "b") & switch.closed & switch.element.isin(draft["bus"].index)]
     if closed.empty:
@@ -54,11 +56,27 @@ def close_couplers(draft: Draft) -> None:
     lossy, ideal = closed[closed.z_ohm > 0], closed[closed.z_ohm <= 0]
     x_ohm = lossy.z_ohm / np.hypot(1, _SWITCH_R_OVER_X)
     ohms = {"length_km": 1.0, "r_ohm_per_km": _SWITCH_R_OVER_X * x_ohm, "x_ohm_per_km": x_ohm, "c_nf_per_km": 0.0}
-    names = labels("switch", lossy)
-    draft.add("line", name=names, from_bus=lossy.bus, to_bus=lossy.element, max_i_ka=lossy.in_ka, **ohms)
+    names, mva = labels("switch", lossy), np.sqrt(3) * draft.kv(lossy.bus) * lossy.in_ka
+    draft.add("line", name=names, from_bus=lossy.bus, to_bus=lossy.element, switch_mva=mva.where(mva > 0), **ohms)
     draft.note("Closed switches with an impedance became lines", names)
-    groups = nx.connected_components(nx.Graph(zip(ideal.bus, ideal.element, strict=True)))
+    rated, plain = ideal[ideal.in_ka > 0], ideal[~(ideal.in_ka > 0)]
+    groups = list(nx.connected_components(nx.Graph(zip(plain.bus, plain.element, strict=True))))
+    first = {bus: min(group) for group in groups for bus in group}
+    bypassed = rated.bus.replace(first) == rated.element.replace(first)
+    what = "Switches with no rating bypass these, so their current is unknown and their rating is not checked"
+    draft.note(what, labels("switch", rated[bypassed]))
+    _add_rated_couplers(draft, rated[~bypassed])
     draft.note("Buses joined by closed switches are one bus", _fuse(draft, groups))
+
+
+def _add_rated_couplers(draft: Draft, switch: pd.DataFrame) -> None:
+    """Only a branch has a current to limit, so each gets a reactance too small to matter."""
+    kv, names = draft.kv(switch.bus), labels("switch", switch)
+    mva = np.sqrt(3) * kv * switch.in_ka
+    x_ohm = kv**2 * np.maximum(_COUPLER_DROP_PU / mva, _LEAST_X_PU / draft.base_mva)
+    ohms = {"length_km": 1.0, "r_ohm_per_km": 0.0, "x_ohm_per_km": x_ohm, "c_nf_per_km": 0.0}
+    draft.add("line", name=names, from_bus=switch.bus, to_bus=switch.element, switch_mva=mva, **ohms)
+    draft.note("Rated switches between buses became very short lines, which can be out like any other", names)
 
 
 def connect(draft: Draft) -> None:
@@ -108,7 +126,15 @@ def _fuse(draft: Draft, groups: Iterable[set[int]]) -> list[str]:
     gone = into.index[into != into.index]
     said = [f"{old} is now {new}" for old, new in zip(bus.name[gone], bus.name[into[gone]], strict=True)]
     aliases = pd.concat([bus.name[gone], bus.fused_with.dropna()])
+    for kind, ends in BRANCH_ENDS.items():
+        table = draft[kind]
+        moved = table[list(ends)].isin(gone).any(axis=1) & table.case_ends.isna()
+        pairs = zip(*(draft.bus_names(table[end][moved]) for end in ends), strict=True)
+        table.loc[moved, "case_ends"] = ["\n".join(pair) for pair in pairs]
+    floor, ceiling = bus.min_vm_nminus1_pu, bus.max_vm_nminus1_pu
     draft["bus"] = bus.drop(gone).assign(
+        min_vm_nminus1_pu=floor.fillna(bus.min_vm_pu).groupby(into).max().where(floor.groupby(into).count() > 0),
+        max_vm_nminus1_pu=ceiling.fillna(bus.max_vm_pu).groupby(into).min().where(ceiling.groupby(into).count() > 0),
         min_vm_pu=bus.min_vm_pu.groupby(into).max(),
         max_vm_pu=bus.max_vm_pu.groupby(into).min(),
         fused_with=aliases.groupby(into[aliases.index].to_numpy()).agg("; ".join),

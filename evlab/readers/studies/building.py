@@ -75,7 +75,9 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     with errors_at("[security] unit_outages"):
         unit_outages = lost_units(keys.security.unit_outages, net, farms)
     grid = Grid.from_net(net)
-    _check_margins(keys, grid)
+    _check_margins(keys, net, grid)
+    if keys.grid.voltage_limits and not keys.grid.outage_voltage_limits and "min_vm_nminus1_pu" in case.bus:
+        notes.append("[grid] voltage_limits replaces the case's own voltage limits after an outage too.")
     with errors_at("[security] outages"):
         outages = None if keys.security.outages is None else _outages(keys.security.outages, net, grid)
     with errors_at("[load]"):
@@ -145,6 +147,8 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     grid = keys.grid
     if grid.voltage_limits:
         net = changes.with_voltage_limits(net, *grid.voltage_limits)
+    if grid.outage_voltage_limits:
+        net = changes.with_outage_voltage_limits(net, *grid.outage_voltage_limits)
     if grid.symmetric_q_limits:
         net = changes.with_symmetric_q_limits(net)
     if grid.ratings_mva:
@@ -152,8 +156,11 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
             net = changes.with_ratings(net, grid.ratings_mva)
     if grid.emergency_rating:
         net = changes.with_emergency_rating(net, grid.emergency_rating)
+    farms: dict[int, object] = {}
     for farm in keys.wind:
         with errors_at("[[wind]]"):
+            if (first := farms.setdefault(changes.find_bus(net, farm.bus), farm.bus)) != farm.bus:
+                raise InputError(f"a closed switch makes buses {first} and {farm.bus} one. Join their farms into one.")
             net = changes.with_wind_farm(net, farm.bus, farm.capacity_mw, farm.reactive_range)
     if grid.voltage_setpoint:
         net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)
@@ -165,12 +172,14 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     return changes.with_aggregators(net, {each.name: each.bus for each in keys.aggregator})
 
 
-def _check_margins(keys: StudyKeys, grid: Grid) -> None:
-    margins, band = keys.security.margins, grid.max_vm_pu - grid.min_vm_pu
+def _check_margins(keys: StudyKeys, net: pandapowerNet, grid: Grid) -> None:
+    margins, bus = keys.security.margins, net.bus
+    low, high = (bus.get(f"{end}_vm_nminus1_pu", bus[f"{end}_vm_pu"]) for end in ("min", "max"))
+    band = np.minimum(grid.max_vm_pu - grid.min_vm_pu, high.fillna(bus.max_vm_pu) - low.fillna(bus.min_vm_pu))
     if margins.vm_pu and 2 * margins.vm_pu >= band.min():
-        bus = grid.bus_names[band.argmin()]
+        name = grid.bus_names[band.argmin()]
         raise InputError(
-            f"[security] margins vm_pu leaves bus {bus} no voltage range. Keep it below {band.min() / 2:g}."
+            f"[security] margins vm_pu leaves bus {name} no voltage range. Keep it below {band.min() / 2:g}."
         )
     if (margins.loading_percent >= grid.normal_percent).any():
         lowest = grid.normal_percent.min()

@@ -27,10 +27,11 @@ VoltageRange = Annotated[
 class GridKeys(Keys):
     case: Text
     voltage_limits: VoltageRange | None = None
+    outage_voltage_limits: VoltageRange | None = None
     voltage_setpoint: Annotated[Number, Field(ge=0.5, le=1.5)] | None = None
     symmetric_q_limits: bool = False
     emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
-    ratings_mva: dict[str, Positive] = Field(default={})
+    ratings_mva: dict[str, Annotated[Number, Field(ge=1e-6)]] = Field(default={})
     dispatch: Dispatch = "proportional"
 
 

@@ -233,6 +233,9 @@ def test_other_code_is_refused_by_line(read, code):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        (edit("0.04 120", "0.04 1e-300"), "RATE_A of branch 10-20 is 1e-300"),
+        (edit("0.01 0.10", "1e-300 0.10"), "BR_R of branch 10-20 is 1e-300"),
+        (edit("= 100;", "= 1e-300;"), "baseMVA is 1e-300"),
         (CASE + "mpc.dcline = [\n10 20 1 5 5];", "line 19: mpc.dcline cannot be modelled"),
         (CASE + "mpc.storage = [10 1 1];", "line 18: mpc.storage cannot be modelled"),
         (edit("10 20 0.01", "10 21 0.01"), "line 14: branch 10-21 ends at bus 21"),
@@ -249,7 +252,7 @@ def test_other_code_is_refused_by_line(read, code):
         (re.sub(r"(?<=\d)\.", ",", CASE), "line 5: .* decimal commas"),
         (CASE[:-20], "line 13: .* no closing bracket"),
         (CASE + "mpc.gencost = [2 0;\nmpc.baseMVA = 1;", "line 18: .* no closing bracket"),
-        (edit("0.00 0.08", "0 1e-300"), "line 15: branch 35-20 has no impedance"),
+        (edit("0.00 0.08", "0 1e-30"), "line 15: branch 35-20 has no impedance"),
         ("[]" * 1_000_001, "limit of 2,000,000"),
         (edit("mpc.baseMVA = 100;", ""), "baseMVA is missing"),
         (CASE.replace("100 1 ", "100 0 "), "nothing holds the voltage"),
@@ -262,6 +265,13 @@ def test_other_code_is_refused_by_line(read, code):
 def test_a_faulty_case_is_refused_with_its_place(read, text, message):
     with pytest.raises(InputError, match=rf"case\.m: .*{message}"):
         read(text)
+
+
+def test_limits_that_are_not_checked_are_noted(read):
+    text = (
+        CASE.replace("0 0 1;", "0 0 1 -30 30;").replace("2 1;", "2 1 -360 360;").replace("0.98 0 1;", "0.98 0 1 0 0;")
+    )
+    assert "Limits on the angle of a branch are not checked: line 14." in read(text)[1]
 
 
 def test_a_dc_line_that_carries_nothing_is_left_out_with_a_note(read):

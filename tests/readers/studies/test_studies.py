@@ -162,7 +162,7 @@ WRONG = [
     ("bus = 35", "bus = 30", "two wind farms at bus 30"),
     ('"2-3" = 700', '"2-4" = 700', 'there is no branch "2-4"'),
     ('"2-3" = 700', '"2-3" = 700, "3-2" = 1', "are the same branch"),
-    ('"2-3" = 700', '"2-3" = 0', "must be above 0"),
+    ('"2-3" = 700', '"2-3" = 0', "must be at least 1e-06"),
     (WEIGHTS, "weights = [1, -0.5, 0]", "[objective] weights (number 2) must be at least 0, but is -0.5."),
     (WEIGHTS, "weights = [0, 0, 0]", "are all zero"),
     (WEIGHTS, "weights = [1, 0]", "has 2 values"),
