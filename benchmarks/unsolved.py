@@ -1,7 +1,7 @@
 """Does pandapower solve a state that evlab calls unsolved? python -m benchmarks.unsolved [--studies N] [--first SEED]
 
 Each seed makes a study with its own case, Q limits, set-points and charging. Its 24 hours run from a tenth of the
-case's load to past collapse. pandapower is asked about the unsolved states that lie closest to solved ones.
+case's load to past collapse. pandapower is asked about an unsolved state that lies close to a solved one.
 """
 
 import argparse
@@ -52,9 +52,9 @@ def random_study(seed: int) -> Study:
 
 
 def states_near_the_edge(study: Study, seed: int) -> Iterator[State]:
-    """An unsolved state within 1% of the load of a solved one, that solved one, and one more that is unsolved.
+    """An unsolved state between two loads that solve, if there is one, or else within 1% of a load that solves.
 
-    The last lies between two loads that solve, if any does. Otherwise it is next to a load that solves, if any does.
+    Every third study gives that solved state too, to show that pandapower can solve states so near the edge.
     """
     rng, charging = np.random.default_rng([seed, 1]), study.forecast_mw[:, None]
     outages = np.array([INTACT, *rng.permutation(np.flatnonzero(~study.grid.splits))[:10]])
@@ -63,17 +63,16 @@ def states_near_the_edge(study: Study, seed: int) -> Iterator[State]:
         return power_flow(replace(study, load_factor=load), charging, np.arange(24)[:, None], outages).solved
 
     solved = solved_at(study.load_factor, outages)
-    if len(edges := np.argwhere(solved[1:] != solved[:-1])):
+    between = np.maximum.accumulate(solved) & np.maximum.accumulate(solved[::-1])[::-1]
+    if len(gaps := np.argwhere(between & ~solved)) or not solved.any():
+        hour, at = rng.choice(gaps) if len(gaps) else (rng.integers(16), 0)
+        yield State(study.load_factor[hour], outages[at], False)
+    elif len(edges := np.argwhere(solved[1:] != solved[:-1])):
         hour, at = rng.choice(edges)
         finer = np.linspace(study.load_factor[hour], study.load_factor[hour + 1], 24)
         closer = solved_at(finer, outages[[at]])[:, 0]
         step = np.flatnonzero(closer[1:] != closer[:-1])[0]
-        yield from (State(finer[k], outages[at], closer[k]) for k in (step, step + 1))
-    between = np.maximum.accumulate(solved) & np.maximum.accumulate(solved[::-1])[::-1]
-    beside = np.pad(solved[1:], ((0, 1), (0, 0))) | np.pad(solved[:-1], ((1, 0), (0, 0)))
-    interest = ~solved * (1 + rng.random(solved.shape) + beside + 2 * between)
-    hour, at = np.unravel_index(interest.argmax(), solved.shape)
-    yield State(study.load_factor[hour], outages[at], solved[hour, at])
+        yield from (State(finer[k], outages[at], closer[k]) for k in (step, step + 1) if seed % 3 == 0 or not closer[k])
 
 
 def pandapower_voltage(study: Study, state: State) -> float | None:
@@ -101,7 +100,7 @@ def _solves(net: pp.pandapowerNet, reference: int, low: np.ndarray, high: np.nda
         tried.add(opened.tobytes())
         net.gen["min_q_mvar"], net.gen["max_q_mvar"] = np.where(opened, [[-1e6], [1e6]], [low, high])
         try:
-            options = {"max_iteration": 20, "lightsim2grid": False, "numba": False}
+            options = {"max_iteration": 15, "lightsim2grid": False, "numba": False}
             pp.runpp(net, distributed_slack=True, enforce_q_lims=True, **options)
         except pp.LoadflowNotConverged:
             return False

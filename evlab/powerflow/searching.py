@@ -15,6 +15,7 @@ _NEAR_PU = 0.05  # the mismatch under which Q limits switch
 _CAREFUL_PU = 1e-6  # the same in the later searches
 _THREADED = 100_000  # states x buses from which threads repay their start
 _SHORTEST = 1 / 64  # of a continuation's steps
+_HANDOVERS = 6  # units tried where a continuation stops short
 _NO_DIRECTIONS = Directions(np.zeros(0, np.int64), np.zeros(0, complex), np.zeros(0))
 
 
@@ -55,6 +56,7 @@ def _continue(grid: Grid, states: States) -> Ints:
 
     With no Q limits, the power grows from nothing. Then the limits close in from what the units give at that point.
     Newton's method can pin every unit at once and lose the voltage; here they reach their limits one by one.
+    A walk that stops short on that second leg is handed over.
     """
     power, control, alive = states.power.copy(), states.control.copy(), np.arange(len(states.outage))
     states.control[..., 2:] = np.where(control[..., 2:3] < control[..., 3:], [-np.inf, np.inf], control[..., 2:])
@@ -73,8 +75,34 @@ def _continue(grid: Grid, states: States) -> Ints:
                 values[live[trial.solved]] = new[trial.solved]
             done[live[trial.solved]] = share[trial.solved]
             stride[live[~trial.solved]] /= 2
-        alive = alive[done[alive] == 1]
-    return alive
+        alive, stopped = alive[done[alive] == 1], alive[done[alive] < 1]
+    states.control[:] = control
+    return np.concatenate([alive, _hand_over(grid, states, stopped)])
+
+
+def _hand_over(grid: Grid, states: States, rows: Ints) -> Ints:
+    """Let other units hold the voltage in these states, and return those that then solve within their limits.
+
+    When the last free unit reaches a limit, one at the opposite limit has to take over, and Newton's method cannot
+    see which. So each of the units nearest to their set-points goes without limits in turn, to give a start.
+    """
+    control = states.control[rows]
+    away = np.abs(np.abs(states.voltage[rows][:, grid.held_bus]) - control[..., 1])
+    away[(states.pinned[rows] == 0) | (control[..., 2] == control[..., 3])] = np.inf
+    left = np.ones(len(rows), bool)
+    for unit in np.argsort(away, axis=1).T[:_HANDOVERS]:
+        at = np.flatnonzero(left)
+        trial = _rows(states, rows[at])
+        trial.control[np.arange(len(at)), unit[at], 2:] = -np.inf, np.inf
+        trial.pinned[np.arange(len(at)), unit[at]] = 0
+        _run(grid, _NO_DIRECTIONS, _CAREFUL_PU, trial)
+        at, trial = at[trial.solved], _rows(trial, np.flatnonzero(trial.solved))
+        trial.control[:] = control[at]
+        _run(grid, _NO_DIRECTIONS, _CAREFUL_PU, trial)
+        left[at[trial.solved]] = False
+        for values, new in zip(states, trial, strict=True):
+            values[rows[at[trial.solved]]] = new[trial.solved]
+    return rows[~left]
 
 
 def _rows(states: States, rows: Ints | slice) -> States:
