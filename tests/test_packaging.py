@@ -31,6 +31,19 @@ def test_the_wheel_holds_one_package(site_packages):
     assert [path.name for path in site_packages.iterdir() if path.suffix != ".dist-info"] == ["evlab"]
 
 
+def test_the_wheel_sets_and_marks_work_and_makes_slides(site_packages, tmp_path):
+    (tmp_path / "class.csv").write_text("id,name\nab1,Student A\n")
+    for words in (
+        "assign lagrangian class.csv --secret secret --out copies",
+        "mark lagrangian class.csv copies --secret secret --out marks",
+        "slides --out slides",
+    ):
+        environment = os.environ | {"PYTHONPATH": str(site_packages)}
+        subprocess.run([sys.executable, "-m", "evlab", *words.split()], cwd=tmp_path, env=environment, check=True)
+    assert "ab1,Student A,0,10," in (tmp_path / "marks" / "marks.csv").read_text()
+    assert {p.stem for p in tmp_path.glob("slides/*")} == {"index", *(p.stem for p in ROOT.glob("notebooks/*.ipynb"))}
+
+
 def test_the_wheel_carries_the_study_and_the_lessons(site_packages, tmp_path):
     script = (
         "import evlab, evlab.commands.cli, evlab.readers.bundled; print(evlab.readers.bundled.data_dir());"

@@ -6,8 +6,11 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from evlab.errors import InputError
 
 if TYPE_CHECKING:
     from evlab.result import Result
@@ -39,6 +42,12 @@ def refuse_early(args: argparse.Namespace) -> None:
 
     check_writable(args.out)
     read_keys(args.study)
+
+
+def needs_extra(extra: str, package: str) -> None:
+    """Stop with the remedy if a package of an optional extra is not installed."""
+    if find_spec(package) is None:
+        raise InputError(f'this command needs {package}. Install evlab with its extra, as "evlab[{extra}]".')
 
 
 def open_study(args: argparse.Namespace) -> "Study":

@@ -25,6 +25,9 @@ COMMANDS = {
     "risk": "how often the schedule fails when the forecast is wrong",
     "new": "write a commented study to edit",
     "lessons": "copy the course notebooks into a folder",
+    "slides": "make slides from the lessons",
+    "assign": "write each student's own copy of an assignment",
+    "mark": "run students' notebooks, and write their marks and feedback",
 }
 
 _STATUSES = "exit status: 0 done; 1 violations found, no schedule found or not converged; 2 bad input"

@@ -13,6 +13,11 @@ def notebooks_dir() -> Path:
     return _folder("notebooks")
 
 
+def assignments_dir() -> Path:
+    """The folder of marked assignments."""
+    return _folder("assignments")
+
+
 def _folder(name: str) -> Path:
     package = Path(__file__).resolve().parents[1]
     return package / name if (package / name).is_dir() else package.parent / name

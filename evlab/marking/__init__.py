@@ -1,0 +1,1 @@
+"""Marked work: each student's own problem (`assignment`), running it (`kernels`) and its marks (`marks`)."""
