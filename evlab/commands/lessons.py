@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 from evlab.errors import InputError
@@ -10,6 +12,7 @@ from evlab.readers.bundled import notebooks_dir
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("folder", metavar="DIR", type=Path, help="where to put them; files already there are kept")
+    parser.add_argument("--open", action="store_true", help="then open lesson 1 in JupyterLab")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,5 +32,12 @@ def run(args: argparse.Namespace) -> int:
     for name in names:
         if not (folder / name).is_file() or (folder / name).read_bytes() != (source / name).read_bytes():
             print(f"Kept your {name}, which differs from the original. For a fresh copy, rename it and run this again.")
-    print(f'Start with: jupyter lab "{folder / notebooks[0]}"')
-    return 0
+    first = next((name for name in notebooks if name.name.startswith("01_")), notebooks[0])
+    if not args.open:
+        print(f'Start with: jupyter lab "{folder / first}"')
+        return 0
+    print("Opening JupyterLab. Leave this window open while you work, and press Ctrl-C twice to stop.", flush=True)
+    lab = [sys.executable, "-m", "jupyterlab", str((folder / first).absolute())]
+    if os.name == "posix":  # JupyterLab takes this process over, and with it Ctrl-C
+        os.execv(lab[0], lab)
+    return subprocess.call(lab)

@@ -30,3 +30,15 @@ def test_refuses_a_file_and_the_originals(tmp_path, capsys):
     assert main(["lessons", str(tmp_path / "taken")]) == 2
     assert main(["lessons", str(notebooks_dir())]) == 2
     assert capsys.readouterr().err.count("Choose another") == 2
+
+
+def test_open_starts_jupyterlab_on_lesson_1_and_not_the_primer(tmp_path, monkeypatch):
+    (tmp_path / "source").mkdir()
+    for name in ("00_primer.ipynb", "01_grid.ipynb"):
+        (tmp_path / "source" / name).write_bytes(b"x")
+    started = []
+    monkeypatch.setattr(lessons, "notebooks_dir", lambda: tmp_path / "source")
+    monkeypatch.setattr(lessons.os, "execv", lambda _, words: None)
+    monkeypatch.setattr(lessons.subprocess, "call", lambda words: started.extend(words) or 0)
+    assert main(["lessons", str(tmp_path / "copy"), "--open"]) == 0
+    assert started[1:] == ["-m", "jupyterlab", str(tmp_path / "copy" / "01_grid.ipynb")]
