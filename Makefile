@@ -2,22 +2,26 @@
 PYTHON ?= python3
 VENV ?= .venv
 PINS ?= constraints.txt
+LOWEST ?= build/lowest
 
 ifeq ($(OS),Windows_NT)
-BIN := $(VENV)/Scripts
+SCRIPTS := Scripts
 else
-BIN := $(VENV)/bin
+SCRIPTS := bin
 endif
+BIN := $(VENV)/$(SCRIPTS)
 RUN := "$(BIN)/python" -m
 INSTALL := $(RUN) pip install --quiet --disable-pip-version-check $(if $(PINS),--constraint $(PINS)) --editable
 
-.PHONY: help reproduce lab test lint notebooks site bench pins
+.PHONY: help reproduce lab test test-all test-lowest lint notebooks site bench pins
 
 help:
 	@echo "make reproduce   the paper's figures, table and claims, in build/reproduction"
 	@echo "make lab         open lesson 1 in JupyterLab"
-	@echo "make test        all tests, the lessons included"
-	@echo "make lint        ruff and mypy"
+	@echo "make test        the tests and the lessons"
+	@echo "make test-all    the same, and the PGLib grids (a 375 MB install)"
+	@echo "make test-lowest the tests on the oldest versions that pyproject.toml allows"
+	@echo "make lint        ruff, mypy and the import layers"
 	@echo "make notebooks   run every lesson into build/notebooks"
 	@echo "make site        the lessons and the manual as a static site, in build/site"
 	@echo "make bench       time evlab beside its peers"
@@ -32,10 +36,19 @@ lab: $(VENV)/.has-core
 test: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
 
+test-all: $(VENV)/.has-pglib test
+
+test-lowest:
+	$(PYTHON) -m venv --clear "$(LOWEST)"
+	"$(LOWEST)/$(SCRIPTS)/python" -m pip install --quiet --disable-pip-version-check uv
+	"$(LOWEST)/$(SCRIPTS)/python" -m uv pip install --quiet --resolution lowest-direct --editable ".[dev]"
+	OPENBLAS_NUM_THREADS=1 "$(LOWEST)/$(SCRIPTS)/python" -m pytest -n auto --maxprocesses 4 $(PYTEST_FLAGS)
+
 lint: $(VENV)/.has-dev
 	$(RUN) ruff check .
 	$(RUN) ruff format --check .
 	$(RUN) mypy
+	"$(BIN)/lint-imports" --no-cache
 
 notebooks: $(VENV)/.has-core
 	$(RUN) tools.notebooks run --out build/notebooks
@@ -46,7 +59,7 @@ site: $(VENV)/.has-site
 bench: $(VENV)/.has-bench
 	$(RUN) benchmarks
 
-pins: $(VENV)/.has-dev $(VENV)/.has-site $(VENV)/.has-bench
+pins: $(VENV)/.has-dev $(VENV)/.has-pglib $(VENV)/.has-site $(VENV)/.has-bench
 	$(RUN) tools.pins
 
 $(VENV)/pyvenv.cfg:
