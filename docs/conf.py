@@ -1,15 +1,20 @@
-"""The static site: the README, the lessons with their stored outputs, and the manual. Build it with `make site`."""
+"""The static site: the README, the lessons with their stored outputs, the manual and the API. See `make site`."""
 
+import inspect
+import re
 import shutil
+from collections import defaultdict
+from importlib import import_module
 from pathlib import Path
 
 from sphinx.application import Sphinx
 
+import evlab
 from evlab.readers.coursework import read_lesson
 from evlab.writers.slides import write_slides
 
 project = html_title = "evlab"
-extensions = ["myst_nb", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
 root_doc = "README"
 include_patterns = ["README.md", "notebooks/*.ipynb", "notebooks/**.md", "docs/*.md", "data/**.md", "benchmarks/*.md"]
 exclude_patterns = [".*", "build"]
@@ -21,6 +26,12 @@ html_copy_source = False
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 4
 nb_execution_mode = "off"
+default_role = "literal"  # docstrings put code between single backticks
+add_module_names = False
+autodoc_member_order = "bysource"
+autodoc_preserve_defaults = True
+autodoc_typehints = "none"  # numpy spells its array types out at great length
+toc_object_entries = False
 
 _CONTENTS = {"Lessons": ["notebooks/"], "Manual": ["docs/", "data/", "benchmarks/"]}
 
@@ -31,6 +42,41 @@ def _add_contents(app: Sphinx, page: str, source: list[str]) -> None:
         for caption, folders in _CONTENTS.items():
             pages = [name for folder in folders for name in sorted(app.env.found_docs) if name.startswith(folder)]
             source[0] += "\n".join(["\n\n```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```\n"])
+
+
+def _add_api(app: Sphinx, page: str, source: list[str]) -> None:
+    """An entry for each released name, under the module to import it from today."""
+    if page != "docs/api":
+        return
+    modules: dict[str, dict[str, object]] = defaultdict(dict)
+    for line in Path(app.srcdir, "tests", "released_names.txt").read_text(encoding="utf-8").splitlines():
+        module, _, name = line.partition("(")[0].rpartition(".")
+        if module.islower():  # not a class, whose methods come with it
+            homes = evlab.MOVED.get(f"{module}:{name}") or evlab.MOVED.get(module, [module])
+            home = next(home for home in homes if hasattr(import_module(home), name))
+            modules[home][name] = getattr(import_module(home), name)
+    text = []
+    for module, members in sorted(modules.items()):
+        text += [f"## `{module}`", "```{eval-rst}", f".. automodule:: {module}"]
+        for name, member in members.items():
+            if inspect.isclass(member):
+                text.append(f".. autoclass:: {name}\n   :members:" + _fields(member))
+            elif callable(member) and not hasattr(member, "__origin__"):
+                text.append(f".. autofunction:: {name}")
+            else:
+                text.append(f".. data:: {name}" + f"\n   :value: {member!r}" * isinstance(member, int | str | tuple))
+        text.append("```")
+    source[0] = source[0].replace("<!-- entries -->", "\n\n".join(text))
+
+
+def _fields(kind: type) -> str:
+    """A class's fields that have a description or a comment beside them, which is where shapes and units are."""
+    notes = dict(re.findall(r"^    ([a-z]\w*): .*?  # (?!type:)(.*)", inspect.getsource(kind), re.MULTILINE))
+    notes |= {name: field.description for name, field in getattr(kind, "model_fields", {}).items()}
+    escaped = {name: re.sub(r"([*|]|_\b)", r"\\\1", note) for name, note in notes.items() if note}
+    return "\n   :exclude-members: model_config\n\n" + "".join(
+        f"   - `{key}`: {note}\n" for key, note in escaped.items()
+    )
 
 
 def _add_index(app: Sphinx, error: Exception | None) -> None:
@@ -56,4 +102,5 @@ def setup(app: Sphinx) -> None:
     app.connect("html-page-context", _link_slides)
     app.connect("build-finished", _add_slides)
     app.connect("source-read", _add_contents)
+    app.connect("source-read", _add_api)
     app.connect("build-finished", _add_index)
