@@ -4,13 +4,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from evlab.plots.style import FORECAST, NO_SECURITY, OTHERS, SECURE, hour_axis, limit_line, plain
+from evlab.plots.style import BY_NAME, FORECAST, NO_SECURITY, OTHERS, SECURE, hour_axis, limit_line, plain
 from evlab.quantities import HOURS, TOLERANCE_PU, Floats
 from evlab.reproduction import curves
 from evlab.reproduction.curves import clock, compared
 from evlab.reproduction.runs import Runs
 
-_COLOURS = {"forecast": FORECAST, "no security": NO_SECURITY, "secure": SECURE}
 _MAX_OUTAGES = 50
 
 
@@ -151,7 +150,7 @@ def overview(figure: Figure, runs: Runs) -> str:
 def _day(ax: Axes, values: dict[str, Floats], label: str) -> None:
     """Hourly values as steps. The no-security line is wider, so that it shows where the secure one lies on it."""
     for name, hourly in values.items():
-        ax.stairs(hourly, baseline=None, color=_COLOURS[name], lw=2.8 if name == "no security" else 1.6, label=name)
+        ax.stairs(hourly, baseline=None, color=BY_NAME[name], lw=2.8 if name == "no security" else 1.6, label=name)
     hour_axis(ax)
     ax.set_ylabel(label)
 

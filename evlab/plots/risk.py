@@ -10,20 +10,20 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evlab.errors import InputError
-from evlab.plots.style import FORECAST, NO_SECURITY, OTHERS, SECURE, STYLE, axes_or_new, hour_axis, limit_line
+from evlab.plots.style import BY_NAME, OTHERS, SECURE, STYLE, axes_or_new, hour_axis, limit_line
 
 if TYPE_CHECKING:
     from evlab.risk.findings import Risk
 
-_COLOURS = {"forecast": FORECAST, "no_security": NO_SECURITY, "secure": SECURE, "no_charging": OTHERS[0]}
+_COLOURS = BY_NAME | {"no charging": OTHERS[0]}
 
 
 def plot_hours(risk: "Risk", title: str = "How often each hour is insecure", ax: Axes | None = None) -> Axes:
     """The share of days on which each hour is insecure, for each schedule."""
     ax = axes_or_new(ax)
-    for name, share in risk.hours.items():
+    for name, share in risk.hours.rename(columns=lambda name: name.replace("_", " ")).items():
         percent = 100 * np.append(share, share.iloc[-1])
-        ax.step(range(len(percent)), percent, where="post", color=_COLOURS.get(name), label=name.replace("_", " "))
+        ax.step(range(len(percent)), percent, where="post", color=_COLOURS.get(name), label=name)
     hour_axis(ax)
     ax.set(ylim=(-2, 102), ylabel="Days on which the hour is insecure (%)", title=title)
     ax.legend(loc="best")

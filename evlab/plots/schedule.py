@@ -5,10 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from evlab.plots.style import FORECAST, NO_SECURITY, SECURE, axes_or_new, hour_axis, plain
+from evlab.plots.style import BY_NAME, axes_or_new, hour_axis, plain
 from evlab.quantities import Floats
-
-_COLOURS = {"forecast": FORECAST, "no security": NO_SECURITY, "secure": SECURE}
 
 
 def plot_schedules(
@@ -26,7 +24,7 @@ def plot_schedules(
         ax.stairs(bounds_mw[1], baseline=bounds_mw[0], fill=True, color="#e3e3e3", label="bounds")
     for label, power_mw in curves_mw.items():
         key = label.lower().replace("-", " ")
-        colour = next((colour for start, colour in _COLOURS.items() if key.startswith(start)), None)
+        colour = next((colour for start, colour in BY_NAME.items() if key.startswith(start)), None)
         edges = np.arange(len(power_mw) + 1)
         ax.step(edges, np.append(power_mw, np.asarray(power_mw)[-1]), where="post", color=colour, label=plain(label))
     hour_axis(ax)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 FORECAST = "#7f7f7f"
 NO_SECURITY = "#D55E00"
 SECURE = "#0072B2"
+BY_NAME = {"forecast": FORECAST, "no security": NO_SECURITY, "secure": SECURE}
 LIMIT = "#000000"
 # For everything else, so that the three colours above keep their meaning.
 OTHERS = ("#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288")

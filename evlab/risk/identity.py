@@ -29,7 +29,7 @@ _FORMAT_1 = {
 
 def identity(study: Study, **settings: Any) -> dict[str, str]:
     """A short hash of each part of the study, and of each setting of the run."""
-    parts = _counted(lean(study)) | {"net": None} | settings
+    parts = _counted(lean(study)) | settings
     return {name: hashlib.sha256(repr(_plain(part)).encode()).hexdigest()[:16] for name, part in parts.items()}
 
 

@@ -32,7 +32,7 @@ def header(names: Sequence[str]) -> str:
 
 def lean(study: Study) -> Study:
     """The study without what a power flow never reads: the pandapower net, the fleets and the notes."""
-    aggregators = tuple(replace(aggregator, fleet=None) for aggregator in study.aggregators)
+    aggregators = tuple(replace(aggregator, fleet=None, overfull=None) for aggregator in study.aggregators)
     return replace(study, name="", net=None, grid=replace(study.grid), aggregators=aggregators, notes=())  # type: ignore[arg-type]
 
 

@@ -37,7 +37,7 @@ def write_files(folder: str | Path, files: Mapping[str, Content], stale: Iterabl
             if isinstance(content, Path):
                 shutil.copyfile(content, path)  # without the mode: an installed file may be read-only
             elif isinstance(content, str):
-                path.write_text(content, encoding="utf-8")
+                path.write_text(content, encoding="utf-8", newline="\n")
             elif isinstance(content, bytes):
                 path.write_bytes(content)
             elif isinstance(content, dict):

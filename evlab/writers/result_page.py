@@ -2,15 +2,14 @@
 
 from collections.abc import Iterable
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from evlab.quantities import HOURS, Floats
 from evlab.readers.results import SavedResult
+from evlab.writers.pages import render
 
 _MAP_ROWS = 40  # the outages shown in detail; the others are folded away
 _TABLE_ROWS = 25
@@ -22,14 +21,6 @@ _CLASSES = np.array(["kept", "waived", "binding", "grid", "charging"])  # a stat
 
 def render_report(saved: SavedResult) -> str:
     """The text of `report.html`."""
-    pages = Environment(
-        loader=FileSystemLoader(Path(__file__).parent / "templates"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    pages.filters |= {"number": _number, "hours": _hours}
     violations, schedule = saved.violations, saved.schedule
     standing = violations[~violations.waived]
     groups = {
@@ -43,7 +34,9 @@ def render_report(saved: SavedResult) -> str:
     columns = ["forecast_mw", "min_mw", "max_mw", "scheduled_mw"]
     days = {name: rows[columns].to_numpy(float).T for name, rows in schedule.groupby("aggregator", sort=False)}
     charts = [("All aggregators", np.sum(list(days.values()), axis=0))] * (len(days) > 1) + list(days.items())
-    return pages.get_template("result.html").render(
+    return render(
+        "result.html",
+        {"number": _number, "hours": _hours},
         summary=saved.summary,
         security=saved.security,
         energy_mwh=schedule.scheduled_mw.sum(),
