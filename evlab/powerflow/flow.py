@@ -39,6 +39,11 @@ class Flow:
             raise ValueError("this flow has no sensitivities: call power_flow(..., sensitivities=True)")
         return self._per_mw
 
+    def first(self, count: int) -> "Flow":
+        """The first states of a one-dimensional batch that has sensitivities."""
+        *arrays, _ = vars(self).values()
+        return Flow(*(each[:count] for each in arrays), _per_mw=self.per_mw.first(count))  # type: ignore[misc]
+
 
 def power_flow(
     study: Study,
@@ -47,6 +52,7 @@ def power_flow(
     outage: ArrayLike = INTACT,
     *,
     sensitivities: bool = False,
+    thorough: bool = True,
 ) -> Flow:
     """Solve a batch of states. `charging_mw` has shape (..., aggregators); `hour` and `outage` broadcast with `...`.
 
@@ -54,7 +60,8 @@ def power_flow(
     power_flow(study, schedule[18], 18, [3, 4])   one hour, two outages
     power_flow(study, many_points, 18, 3)         one state at many levels of charging
 
-    A study's levers may follow the aggregators as further columns.
+    A study's levers may follow the aggregators as further columns. Without `thorough`, the slow last search for a
+    solution is left out, so an unsolved state is no verdict.
     """
     grid, base, count = study.grid, study.grid.base_mva, len(study.aggregators)
     decisions, hours = np.asarray(charging_mw, float), np.asarray(hour, np.int64)
@@ -74,14 +81,14 @@ def power_flow(
 
     # Every outage starts from its own intact state, so an answer never depends on what was solved before.
     alone = (outages == INTACT).all() and len(cases) == len(power)
-    intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT)), cases)
+    intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT), thorough), cases)
     on, set_mw, power, controls = on[cases], set_mw[cases], power[cases], controls[cases]
     if len(state := np.flatnonzero(outages >= len(grid.branch_names))):
         unit = outages[state] - len(grid.branch_names)
         power[state, grid.circuit.unit_bus[unit]] -= (set_mw * on)[state, unit] / base
         on[state, unit] = False
         controls[state] = _controls(grid, on[state], set_pu[cases[state]])
-    states = search(grid, power, controls, outages, directions if sensitivities else None, intact)
+    states = search(grid, power, controls, outages, thorough, directions if sensitivities else None, intact)
 
     def shaped(values: np.ndarray) -> np.ndarray:
         return values.reshape(shape + values.shape[1:])

@@ -24,6 +24,7 @@ def search(
     power: Complexes,
     control: Floats,
     outage: Ints,
+    thorough: bool,
     directions: Directions | None = None,
     start: tuple[States, Ints] | None = None,
 ) -> States:
@@ -36,7 +37,7 @@ def search(
         states.voltage[usable], states.slack[usable] = known.voltage[rows[usable]], known.slack[rows[usable]]
         states.pinned[usable] = known.pinned[rows[usable]]
     _run(grid, directions, _NEAR_PU, states)
-    for continuing in (False, True):
+    for continuing in (False, True)[: 1 + thorough]:
         if len(failed := np.flatnonzero(~states.solved)):
             again = _flat_states(grid, power[failed], control[failed], outage[failed], len(directions.bus))
             if continuing:

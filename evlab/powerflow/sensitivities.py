@@ -1,6 +1,6 @@
 """Carry the change of the bus voltages through to everything that has a limit or a cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -92,6 +92,11 @@ class Sensitivities:
             np.add.at(np.moveaxis(d_q, -2, 0), i, np.moveaxis(d_power.imag, -2, 0))
         direct = (grid.held_bus[:, None] == self._directions.bus) * self._directions.power.imag
         return (d_q[..., grid.held_bus, :] - direct) * grid.base_mva
+
+    def first(self, count: int) -> "Sensitivities":
+        """Those of the first states."""
+        each = "_outage", "_on", "_share", "_voltage", "_d_voltage", "_d_slack"
+        return replace(self, **{name: getattr(self, name)[:count] for name in each})
 
     def of_buses(self, at: At, bus: Ints) -> Floats:
         """Of the voltage of one bus in each chosen state: d|V| = Re(conj(V) dV) / |V|."""

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from evlab.limits import without_charging
 from evlab.powerflow import power_flow
 from evlab.quantities import TOLERANCE_PU, Floats, Ints
 from evlab.study import Study
@@ -14,17 +13,29 @@ _HALVINGS = 12
 def find_edge(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> tuple[Floats, Floats]:
     """For states with no solution, a charging just inside the edge and the edge's outward normal, a row each.
 
-    It bisects from a charging that has a solution: none at all or, failing that, the most. Where neither has one,
-    the normal is zero. Its length makes the back-off worth 10 tolerances at least.
+    It bisects from a charging that has a solution: none at all, the most, or none with the highest set-points.
+    Where none has one, the normal is zero. Its length makes the back-off worth 10 tolerances at least.
     """
-    anchor = np.where(without_charging(study, hour, outage).solved[:, None], 0.0, study.max_mw[hour])
-    live = power_flow(study, anchor, hour, outage).solved
-    at_mw, normal = anchor.copy(), np.zeros_like(anchor)
+    at_mw, live, count = charging_mw.copy(), np.zeros(len(hour), bool), len(study.aggregators)
+    anchors = [charging_mw.copy() for _ in range(2 + study.has_levers)]
+    for anchor, charging in zip(anchors, (0.0, study.max_mw[hour], 0.0), strict=False):
+        anchor[:, :count] = charging
+    voltages = study.lever_columns[1]
+    anchors[-1][:, voltages] = study.bounds[1][hour, voltages]
+    for anchor in anchors:
+        at_mw[~live] = anchor[~live]
+        live[~live] = power_flow(study, anchor[~live], hour[~live], outage[~live]).solved
+    normal = np.zeros_like(at_mw)
     if live.any():
-        hour, outage, start, way = hour[live], outage[live], anchor[live], (charging_mw - anchor)[live]
-        share = np.zeros((len(hour), 1))
-        for stride in 0.5 ** np.arange(1, _HALVINGS + 1):
-            share += stride * power_flow(study, start + (share + stride) * way, hour, outage).solved[:, None]
+        hour, outage, start, way = hour[live], outage[live], at_mw[live], (charging_mw - at_mw)[live]
+        share, doubtful = np.zeros((len(hour), 1)), np.ones(len(hour), bool)
+        for thorough in (False, True):  # the quick searches nearly always find the edge, and the slow one checks it
+            for stride in 0.5 ** np.arange(1, _HALVINGS + 1) if doubtful.any() else ():
+                further = (start + np.minimum(share + stride, 1) * way)[doubtful]
+                flow = power_flow(study, further, hour[doubtful], outage[doubtful], thorough=thorough)
+                share[doubtful] += stride * flow.solved[:, None]
+            if not thorough:
+                doubtful = power_flow(study, start + (share + _BACK_OFF) * way, hour, outage).solved
         at_mw[live] = start + (1 - _BACK_OFF) * share * way
         normal[live] = _normal(study, at_mw[live], (_BACK_OFF * share + 0.5**_HALVINGS) * way, hour, outage)
     return at_mw, normal
@@ -41,12 +52,12 @@ def _normal(study: Study, at_mw: Floats, over_mw: Floats, hour: Ints, outage: In
     weakest = states, np.abs(fall).argmax(axis=1)
     normal = flow.per_mw.vm_pu[weakest] * np.sign(fall[weakest])[:, None]
 
-    nudge = 1e-2 * np.abs(over_mw).max(axis=1)[:, None, None]
-    nearby = power_flow(study, at_mw[:, None] - nudge * np.eye(at_mw.shape[1]), hour[:, None], outage[:, None])
-    q_per_mw = np.nan_to_num((flow.q_mvar[:, None] - nearby.q_mvar) / nudge).swapaxes(1, 2)
-    rise, circuit = (q_per_mw @ over_mw[..., None])[..., 0], study.grid.circuit
-    room = np.abs(np.where(rise > 0, circuit.max_q, circuit.min_q) * study.grid.base_mva - flow.q_mvar)
-    used = np.where(flow.at_q_limit == 0, np.abs(rise) / np.maximum(room, 1e-12), 0.0)
+    grid, q_per_mw = study.grid, flow.per_mw.held_q_mvar
+    rise, at = (q_per_mw @ over_mw[..., None])[..., 0], grid.circuit.unit_bus[:, None] == grid.held_bus
+    limit = np.where(rise[:, grid.unit_held] > 0, grid.circuit.max_q, grid.circuit.min_q) * grid.base_mva * flow.on
+    used = (
+        np.abs(rise) / np.maximum(np.abs((limit - flow.q_mvar) @ at), 1e-12) * ((flow.on & (flow.at_q_limit == 0)) @ at)
+    )
     unit = states, used.argmax(axis=1)
     normal = np.where(used[unit][:, None] > 0.9, q_per_mw[unit] * np.sign(rise[unit])[:, None], normal)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evlab.errors import InputError, errors_at
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import Bools, Floats
 from evlab.study import Study, check_energy
 
 
@@ -16,6 +16,10 @@ class EnergyRows:
     member: Floats  # (rows, hours, aggregators) 1 where the row counts that decision
     energy_mwh: Floats  # (rows,)
     equal: Bools  # (rows,) False for an upper limit
+    slack_mwh: Floats | float = 0.0  # (rows,) a further gap that counts as none
+
+    def __len__(self) -> int:
+        return len(self.equal)
 
     def gap_mwh(self, schedule_mw: Floats) -> Floats:
         """The energy scheduled in each row, less its target."""
@@ -24,12 +28,26 @@ class EnergyRows:
     @property
     def tolerance_mwh(self) -> Floats:
         """The gap that counts as none."""
-        return 1e-9 * np.maximum(self.energy_mwh, self.energy_mwh.max() * 1e-2)
+        return 1e-9 * np.maximum(self.energy_mwh, self.energy_mwh.max() * 1e-2) + self.slack_mwh
 
     def met_by(self, schedule_mw: Floats) -> bool:
         """Whether a schedule keeps every row, to within a solver's accuracy."""
         gap = self.gap_mwh(schedule_mw)
         return bool((np.where(self.equal, np.abs(gap), gap) <= 100 * self.tolerance_mwh).all())
+
+    def holding(self, schedule_mw: Floats) -> Bools:
+        """The decisions that stand in an upper limit with no room left, of shape (hours, aggregators)."""
+        return (self.member[~self.equal & (self.gap_mwh(schedule_mw) > -100 * self.tolerance_mwh)] != 0).any(axis=0)
+
+    def and_limits(self, member: Floats, most_mwh: Floats, slack_mwh: float = 0.0) -> "EnergyRows":
+        """These rows and some upper limits. The same object comes back when none of those is new."""
+        known = {each.tobytes() for each in np.column_stack([self.member.reshape(len(self), -1), self.energy_mwh])}
+        new = [np.append(each, most).tobytes() not in known for each, most in zip(member, most_mwh, strict=True)]
+        if not any(new):
+            return self
+        more = member[new], most_mwh[new], np.zeros(sum(new), bool), np.full(sum(new), slack_mwh)
+        own = self.member, self.energy_mwh, self.equal, self.slack_mwh + np.zeros(len(self))
+        return EnergyRows(*(np.concatenate(pair) for pair in zip(own, more, strict=True)))
 
 
 def energy_rows(study: Study) -> EnergyRows:
@@ -45,7 +63,9 @@ def energy_rows(study: Study) -> EnergyRows:
                 f'{study.name}: energy "vehicle" needs vehicles, but aggregator "{aggregator.name}" is only a table. '
                 'Give it `vehicles = N` or `log = "FILE"`, or use energy "aggregator".'
             )
-    return EnergyRows(np.repeat(groups[:, None], HOURS, axis=1), np.clip(need, low, high), np.ones(len(need), bool))
+    member = np.zeros((len(groups), *study.bounds[0].shape))
+    member[..., :count] = groups[:, None]
+    return EnergyRows(member, np.clip(need, low, high), np.ones(len(need), bool))
 
 
 def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> EnergyRows:
@@ -53,21 +73,18 @@ def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> Ene
 
     The same object comes back when there is nothing to add.
     """
-    if study.energy != "vehicle":
-        return rows
-    members, energies = [], []
-    for column, aggregator in enumerate(study.aggregators):
+    for column, aggregator in enumerate(study.aggregators if study.energy == "vehicle" else ()):
         assert aggregator.fleet and aggregator.overfull
-        for hours, most_mwh in zip(*aggregator.overfull(aggregator.fleet, schedule_mw[:, column]), strict=True):
-            member = np.zeros_like(schedule_mw)
-            member[hours, column] = 1
-            if not (rows.member == member).all(axis=(1, 2)).any():
-                members.append(member)
-                energies.append(most_mwh)
-    if not members:
+        sets, most_mwh = aggregator.overfull(aggregator.fleet, schedule_mw[:, column])
+        member = np.zeros((len(sets), *schedule_mw.shape))
+        member[..., column] = sets
+        new = ~(member[:, None] == rows.member).all(axis=(2, 3)).any(axis=1)
+        rows = rows.and_limits(member[new], most_mwh[new])
+    return rows
+
+
+def add_lever_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> EnergyRows:
+    """The same for the ramps and whatever else the levers name. These are kept to a kilowatt."""
+    if study.levers is None or study.levers.broken_rows is None:
         return rows
-    return EnergyRows(
-        np.concatenate([rows.member, members]),
-        np.concatenate([rows.energy_mwh, energies]),
-        np.concatenate([rows.equal, np.zeros(len(members), bool)]),
-    )
+    return rows.and_limits(*study.levers.broken_rows(schedule_mw), slack_mwh=1e-5)

@@ -3,8 +3,10 @@
 import daqp
 import numpy as np
 
-from evlab.quantities import HOURS, Floats
-from evlab.solvers.model import Model
+from evlab.limits import SOLVED
+from evlab.quantities import HOURS, Floats, Ints
+from evlab.solvers.model import HOLD, PENALTY, Model
+from evlab.solvers.tangents import Rows, join
 
 _COST_UNIT = 1e-4  # costs are solved for in this unit, which brings the numbers near 1
 
@@ -12,50 +14,40 @@ _COST_UNIT = 1e-4  # costs are solved for in this unit, which brings the numbers
 class HourlyProblems:
     """A model's 24 subproblems, set up once and solved at many prices.
 
-    An hour's unknowns are each aggregator's step, the height of the highest plane, and the largest excess.
-    The last two get a little curvature, which the active-set solver DAQP needs. Both are zero at the optimum.
+    An hour's unknowns are each decision's step, the height of the highest plane, and some excesses: one for each state
+    that the centre violates, one for the other states, and one for any holds. All but the steps get a little curvature,
+    which the active-set solver DAQP needs. They are zero at a secure optimum.
     """
 
     def __init__(self, model: Model) -> None:
-        self.model = model
-        count = model.centre_mw.shape[1]
+        self.model, count = model, model.centre_mw.shape[1]
         self._unit_mw = unit = np.sqrt(_COST_UNIT / np.einsum("taa->ta", model.curvature))
-        self._hessian = np.zeros((HOURS, count + 2, count + 2))
+        rows, excess, depth, penalty = _grouped(model)
+        size, planes = count + 1 + depth.shape[1], len(model.plane_offset) - 1
+        self._hessian = np.zeros((HOURS, size, size))
         self._hessian[:, :count, :count] = model.curvature * unit[:, :, None] * unit[:, None] / _COST_UNIT
-        self._hessian[:, count, count], self._hessian[:, -1, -1] = 1e-4, 1.0
-        self._linear = np.hstack([model.gradient * unit, np.tile([_COST_UNIT, model.penalty], (HOURS, 1))]) / _COST_UNIT
+        # Centred on a deep excess, and weak beside the penalty, the curvature leaves that penalty nearly linear.
+        stiff = np.minimum(penalty / PENALTY, 1) / np.maximum(1, depth / 100)
+        np.einsum("taa->ta", self._hessian)[:, count:] = np.column_stack([np.full(HOURS, 1e-4), stiff])
+        pull = penalty / _COST_UNIT - stiff * depth
+        self._linear = np.column_stack([model.gradient * unit / _COST_UNIT, np.ones(HOURS), pull])
 
-        # All rows, hour by hour, in one padded array: the bounds (6), then planes, then limits.
-        planes, limits = len(model.plane_offset) - 1, model.limits
-        order = np.argsort(limits.hour, kind="stable")
-        hour, per_hour = limits.hour[order], np.bincount(limits.hour, minlength=HOURS)
-        first = count + 2
-        place = first + planes + np.arange(len(hour)) - (np.cumsum(per_hour) - per_hour)[hour]
-        sizes = (first + planes + per_hour).tolist()
-        self._rows = np.zeros((HOURS, max(sizes), count + 2))
-        self._upper, self._lower = np.full(self._rows.shape[:2], 1e30), np.full(self._rows.shape[:2], -1e30)
-        self._rows[:, :first] = np.eye(first)
-        self._upper[:, :count] = (model.max_mw - model.centre_mw) / unit
-        self._lower[:, :count], self._lower[:, count:first] = (model.min_mw - model.centre_mw) / unit, 0.0
-        self._rows[:, first : first + planes, :count] = (model.plane_slope[1:] * unit / _COST_UNIT).swapaxes(0, 1)
-        self._rows[:, first : first + planes, count] = -1.0
-        self._upper[:, first : first + planes] = np.minimum(-model.plane_offset[1:].T / _COST_UNIT, 1e30)
-        self._rows[hour, place, :count], self._rows[hour, place, -1] = limits.gradient[order] * unit[hour], -1.0
-        self._upper[hour, place] = -limits.excess(model.centre_mw[limits.hour])[order]
-        self._dual = np.zeros(self._rows.shape[:2])
-        self._normals = (
-            self._rows / np.sqrt(np.maximum(np.einsum("trv,trv->tr", self._rows, self._rows), 1e-24))[..., None]
+        # Each hour's rows: the bounds (6), then planes, then limits.
+        upper = np.pad((model.max_mw - model.centre_mw) / unit, ((0, 0), (0, size - count)), constant_values=1e30)
+        lower = np.pad((model.min_mw - model.centre_mw) / unit, ((0, 0), (0, size - count)))
+        slopes = np.zeros((HOURS * planes + len(rows.hour), size))
+        slopes[:, :count] = np.vstack([*(model.plane_slope[1:] * unit / _COST_UNIT), rows.gradient * unit[rows.hour]])
+        slopes[np.arange(len(slopes)), count + np.append(np.zeros(HOURS * planes, int), 1 + excess)] = -1.0
+        most = np.append(
+            np.minimum(-model.plane_offset[1:] / _COST_UNIT, 1e30), -rows.excess(model.centre_mw[rows.hour])
         )
+        hour = np.append(np.tile(np.arange(HOURS), planes), rows.hour)
+        order = np.argsort(hour, kind="stable")
         self._hours = [
-            (
-                self._hessian[t],
-                self._rows[t, first:size],
-                self._upper[t, :size],
-                self._lower[t, :size],
-                self._dual[t, :size],
-            )
-            for t, size in enumerate(sizes)
+            (slopes[own], np.append(upper[t], most[own]), np.append(lower[t], np.full(len(own), -1e30)))
+            for t, own in enumerate(np.split(order, np.searchsorted(hour[order], np.arange(1, HOURS))))
         ]
+        self._duals: list[Floats] = []
 
     def respond(self, price: Floats | float) -> Floats:
         """Each hour's best charging when a MWh costs `price`: one number, or an array (hours, aggregators)."""
@@ -63,8 +55,10 @@ class HourlyProblems:
         linear = self._linear.copy()
         linear[:, :count] += price * self._unit_mw / _COST_UNIT
         step = np.empty_like(linear)
-        for hour, (hessian, rows, upper, lower, dual) in enumerate(self._hours):
-            step[hour], dual[:] = _solve_quadratic(hessian, linear[hour], rows, upper, lower)
+        self._duals = []
+        for hour, problem in enumerate(self._hours):
+            step[hour], dual = _solve_quadratic(self._hessian[hour], linear[hour], *problem)
+            self._duals.append(dual)
         return np.clip(self.model.centre_mw + step[:, :count] * self._unit_mw, self.model.min_mw, self.model.max_mw)
 
     def elasticity(self) -> Floats:
@@ -72,10 +66,35 @@ class HourlyProblems:
 
         It is the inverse of the curvature, once the rows that bind are made very stiff.
         """
-        count = self._unit_mw.shape[1]
-        binding = self._normals * (self._dual != 0)[:, :, None]
-        inverse = np.linalg.inv(self._hessian + 1e10 * binding.swapaxes(1, 2) @ binding)[:, :count, :count]
+        count, size, stiffened = self._unit_mw.shape[1], self._linear.shape[1], self._hessian.copy()
+        for hessian, (rows, _, _), dual in zip(stiffened, self._hours, self._duals, strict=True):
+            binding = rows[dual[size:] != 0]
+            hessian += 1e10 * (np.diag(dual[:size] != 0) + binding.T / (binding**2).sum(axis=1) @ binding)
+        inverse = np.linalg.inv(stiffened)[:, :count, :count]
         return inverse * self._unit_mw[:, :, None] * self._unit_mw[:, None] / _COST_UNIT
+
+    def shadow(self) -> Floats:
+        """What the planes and limits that bind in the last response add to each decision's marginal cost."""
+        count, size = self._unit_mw.shape[1], self._linear.shape[1]
+        pushes = [dual[size:] @ rows[:, :count] for (rows, _, _), dual in zip(self._hours, self._duals, strict=True)]
+        return np.array(pushes) * _COST_UNIT / self._unit_mw
+
+
+def _grouped(model: Model) -> tuple[Rows, Ints, Floats, Floats]:
+    """The rows, the excess of its hour that each one uses, and each excess's value at the centre and its penalty."""
+    rows = model.limits
+    worst = rows.worst(model.centre_mw, rows.state.max(initial=0) + 1)
+    own = (worst[rows.state] > SOLVED) & (rows.state >= HOURS)
+    pairs, group = np.unique((rows.hour * len(worst) + rows.state)[own], return_inverse=True)
+    excess, hours = np.zeros(len(own), int), pairs // len(worst)
+    excess[own] = (1 + np.arange(len(pairs)) - np.searchsorted(hours, hours))[group]
+    penalty = np.full(excess.max(initial=0) + 1, model.penalty)
+    depth = np.zeros((HOURS, len(penalty) + (model.holds is not None)))
+    if model.holds is not None:
+        np.maximum.at(depth, (rows.hour, excess), worst[rows.state])
+        rows, excess = join(rows, model.holds), np.append(excess, np.full(len(model.holds.hour), len(penalty)))
+        penalty = np.append(penalty, HOLD * model.penalty)
+    return rows, excess, depth, penalty
 
 
 def _solve_quadratic(

@@ -8,16 +8,18 @@ from scipy import sparse
 
 from evlab.quantities import HOURS, Floats, Ints
 from evlab.solvers.energy import EnergyRows
-from evlab.solvers.model import Model
+from evlab.solvers.model import HOLD, Model
 
 _COST_UNIT = 1e-2  # brings the numbers near 1
 
 
-def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
-    """The schedule that minimises the model. Raises ArithmeticError if the solver finds none."""
+def solve_jointly(model: Model, energy: EnergyRows) -> tuple[Floats, Floats]:
+    """The schedule that minimises the model, and each energy row's price. Raises ArithmeticError if none is found."""
     import cvxpy as cp  # a second's import that the paper's method does not need
 
     unit_mw = np.maximum(model.max_mw, 1e-3 * model.max_mw.max())
+    if model.holds is not None:  # levers are in MW and in pu, and their bounds say little about their steps
+        unit_mw = np.sqrt(_COST_UNIT / 100 / np.einsum("taa->ta", model.curvature))
     flat = unit_mw.ravel()
     step = cp.Variable(flat.size)  # from the centre, in units of each upper bound
     height = cp.Variable(HOURS)  # of each hour's highest plane
@@ -36,14 +38,13 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
     size_mwh = np.maximum(energy.energy_mwh, flat.min())
     member = sparse.csr_array(energy.member.reshape(len(size_mwh), -1) * flat / size_mwh[:, None])
     gap = energy.gap_mwh(model.centre_mw) / size_mwh + member @ step
+    ties = [gap[energy.equal] == 0, gap[~energy.equal] <= 0][: 2 - energy.equal.all()]  # (5), and the vehicles' limits
     constraints = [
         planes / _COST_UNIT <= height[hour],  # (2), (3)
-        gap[energy.equal] == 0,  # (5)
+        *ties,
         step >= (model.min_mw - model.centre_mw).ravel() / flat,  # (6)
         step <= (model.max_mw - model.centre_mw).ravel() / flat,
     ]
-    if not energy.equal.all():
-        constraints.append(gap[~energy.equal] <= 0)  # what the vehicles can draw
     if len(limits.hour):
         past = limits.excess(model.centre_mw[limits.hour]) + by_hour(limits.hour, limits.gradient) @ step
         constraints.append(past / depth <= excess[limits.state])  # (7), (9), (10), (15)
@@ -51,6 +52,11 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
     curvature = sparse.block_diag(list(model.curvature * unit_mw[:, :, None] * unit_mw[:, None]), "csc")
     smooth = model.gradient.ravel() * flat @ step + cp.quad_form(step, curvature / 2, assume_PSD=True)
     cost = (smooth / _COST_UNIT + cp.sum(height)) / depth + model.penalty / _COST_UNIT * cp.sum(excess)
+    if (holds := model.holds) is not None and len(holds.hour):
+        slipped = cp.Variable(HOURS, nonneg=True)
+        past = holds.excess(model.centre_mw[holds.hour]) + by_hour(holds.hour, holds.gradient) @ step
+        constraints.append(past / depth <= slipped[holds.hour])
+        cost += HOLD * model.penalty / _COST_UNIT * cp.sum(slipped)
     largest = max(model.penalty, curvature.max() / depth) / _COST_UNIT
     for unit in (1.0, np.sqrt(largest), largest):  # huge coefficients can defeat the solver; a larger unit is coarser
         problem = cp.Problem(cp.Minimize(cost / unit), constraints)
@@ -58,5 +64,9 @@ def solve_jointly(model: Model, energy: EnergyRows) -> Floats:
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # every step is judged by power flows
             problem.solve(cp.CLARABEL, tol_feas=1e-10, tol_gap_abs=1e-9, tol_gap_rel=1e-10)
         if step.value is not None:
-            return np.clip(model.centre_mw + step.value.reshape(unit_mw.shape) * unit_mw, model.min_mw, model.max_mw)
+            price = np.zeros(len(energy))
+            for rows, tie in zip((energy.equal, ~energy.equal), ties, strict=False):
+                price[rows] = tie.dual_value * unit * depth * _COST_UNIT / size_mwh[rows]
+            schedule = model.centre_mw + step.value.reshape(unit_mw.shape) * unit_mw
+            return np.clip(schedule, model.min_mw, model.max_mw), price
     raise ArithmeticError(f"the convex solver ended as {problem.status or 'failed'}")

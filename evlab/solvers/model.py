@@ -12,13 +12,15 @@ import numpy as np
 
 from evlab import objectives
 from evlab.grid import INTACT
-from evlab.powerflow import Flow
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.limits import NOISE
+from evlab.quantities import HOURS, Bools, Floats, Ints
+from evlab.solvers.levers import holds
 from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
 from evlab.study import Study
 
 # The first price for passing a limit by one tolerance in one state: thousands of times what keeping it usually costs.
 PENALTY = 0.1
+HOLD = 30  # how many times dearer it is to pass a hold
 _ROUNDING = 1e-13  # a plane may lie this far above the true cost without counting as an overshoot
 
 INTACT_DAY = tuple((hour, INTACT) for hour in range(HOURS))
@@ -29,12 +31,27 @@ class Point:
     """A schedule, and what power flows say about it. Costs are shares of the total (1), with weights that sum to 1."""
 
     schedule_mw: Floats  # (hours, aggregators)
-    grid_cost: Floats  # (hours,) voltage and losses
+    grid_cost: Floats  # (hours,) every term but the deviation
     gradient: Floats  # (hours, aggregators) of the grid cost
     curvature: Floats  # (hours, aggregators, aggregators) of the grid cost, estimated
-    cost: float  # the whole day's, deviation included
+    hourly_cost: Floats  # (hours,) deviation included
     worst: Floats  # (states,) the largest excess of each state linearised, or 0
+    unsolved: Ints  # (hours,) how many states have no tangents, for want of any solution
     rows: Rows
+    holds: Rows | None  # see `evlab.solvers.levers`
+
+    @property
+    def cost(self) -> float:
+        """The whole day's."""
+        return float(self.hourly_cost.sum())
+
+    def plane_offset(self, centre: "Point") -> Floats:
+        """How far this point's plane lies above the true cost at another point, in each hour."""
+        return self.grid_cost + (self.gradient * (centre.schedule_mw - self.schedule_mw)).sum(axis=1) - centre.grid_cost
+
+    def overshoots(self, centre: "Point") -> Bools:
+        """The hours in which it lies above at all, as it never would if the cost were convex."""
+        return self.plane_offset(centre) > _ROUNDING
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +72,8 @@ class Model:
     plane_slope: Floats  # (planes, hours, aggregators)
     limits: Rows
     penalty: float = PENALTY
+    holds: Rows | None = None  # rows that come before any limit
+    stiffness: Floats | float = 0.0  # (hours, aggregators) the curvature that one unit of damping adds
 
     def cost(self, schedule_mw: Floats) -> Floats:
         """Each hour's modelled cost above the centre's, without the penalty."""
@@ -75,27 +94,26 @@ def evaluate(
     """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with INTACT_DAY."""
     hour, outage = np.array(states).T
     tangents = linearise(study, schedule_mw[hour], hour, outage)
-    flow, day = tangents.flow, slice(HOURS)
-    cost = (weights[0] * objectives.hourly_voltage(flow) + weights[1] * objectives.hourly_losses(flow))[day]
-    gradient = (weights[0] * objectives.voltage_per_mw(flow) + weights[1] * objectives.losses_per_mw(flow))[day]
-    cost += (gradient * (schedule_mw - tangents.solved_at_mw[day])).sum(axis=1)
-    curvature = _curvature(study, weights, flow)
+    flow, low = tangents.flow.first(HOURS), study.bounds[0]
+    cost, gradient, curvature = np.zeros(HOURS), np.zeros(low.shape), np.zeros((*low.shape, low.shape[1]))
+    for weight, term in zip(np.delete(weights, 2), (*objectives.PAPER_TERMS, *study.terms), strict=True):
+        if weight:
+            cost += weight * term.hourly(study, flow)
+            gradient += weight * term.per_mw(study, flow)
+            curvature += weight * term.curvature(study, flow) if term.curvature else 0.0
+    cost += (gradient * (schedule_mw - tangents.solved_at_mw[:HOURS])).sum(axis=1)
     for values in (cost, gradient, curvature):
-        values[~flow.solved[day]] = 0.0
-    worst = np.maximum(tangents.excess.max(axis=1), 0)
-    total = cost.sum() + weights[2] * objectives.hourly_deviation(study, schedule_mw).sum()
-    return Point(schedule_mw, cost, gradient, curvature, float(total), worst, tangents.rows), tangents
+        values[~flow.solved] = 0.0
+    hourly = cost + weights[2] * objectives.hourly_deviation(study, schedule_mw)
+    worst, unsolved = np.maximum(tangents.excess.max(axis=1), 0), np.bincount(hour[tangents.unsolved], minlength=HOURS)
+    held = holds(study, tangents.solved_at_mw[:HOURS], flow) if study.has_levers else None
+    return Point(schedule_mw, cost, gradient, curvature, hourly, worst, unsolved, tangents.rows, held), tangents
 
 
 def cost_range(study: Study, weights: Floats, point: Point) -> float:
     """A generous estimate of how much more than `point` any schedule within the bounds can cost."""
     deviation = sum(objectives.hourly_deviation(study, bound).sum() for bound in (study.min_mw, study.max_mw))
-    return float(weights[2] * deviation + (np.abs(point.gradient) * (study.max_mw - study.min_mw)).sum())
-
-
-def overshoots(centre: Point, other: Point) -> Bools:
-    """The hours in which another point's plane lies above the true cost at the centre, as it never would if convex."""
-    return _plane_offset(centre, other) > _ROUNDING
+    return float(weights[2] * deviation + (np.abs(point.gradient) * np.ptp(study.bounds, axis=0)).sum())
 
 
 def build_model(
@@ -112,38 +130,37 @@ def build_model(
 
     `damping` (hours,) adds curvature, which shortens the step in hours where the model has misled.
     """
-    base_mw, count = objectives.deviation_base_mw(study), len(study.aggregators)
-    deviation = 2 * weights[2] / count / base_mw**2
-    own = np.einsum("taa->ta", centre.curvature) + deviation + 1e-7 / base_mw.max(axis=0) ** 2
-    diagonal = deviation + own * (1e-3 + np.reshape(damping, (-1, 1)))
+    base_mw, count, (low, high) = objectives.deviation_base_mw(study), len(study.aggregators), study.bounds
+    deviation, moved, least = np.zeros((3, *low.shape))
+    deviation[:, :count] = 2 * weights[2] / count / base_mw**2
+    moved[:, :count] = centre.schedule_mw[:, :count] - study.forecast_mw
+    least[:, :count] = 1e-7 / base_mw.max(axis=0) ** 2
+    if study.has_levers:  # a linear cost has no curvature of its own
+        outputs, voltages = study.lever_columns
+        least[:, : outputs.stop] += 1e-2 / (study.grid.unit_share @ study.grid.max_p_mw * study.grid.max_p_mw.sum())
+        least[:, voltages] = 1e-2 / low.shape[1]
+    stiffness = np.einsum("taa->ta", centre.curvature) + deviation + least
+    diagonal = deviation + stiffness * (1e-3 + np.reshape(damping, (-1, 1)))
 
     points = [centre, *others]
-    offset = np.array([_plane_offset(centre, point) for point in points])
-    rows = join(*(point.rows for point in points))
+    offset = np.array([point.plane_offset(centre) for point in points])
+    older = [point.rows for point in others]
+    if study.has_levers:  # of so many rows, keep those that told of more than the centre's would have
+        foreseen = [centre.rows.worst(each.schedule_mw, len(centre.worst)) + NOISE for each in others]
+        told = [rows.excess(each.schedule_mw[rows.hour]) for rows, each in zip(older, others, strict=True)]
+        older = [rows.only(a > b[rows.state]) for rows, a, b in zip(older, told, foreseen, strict=True)]
+    rows = join(centre.rows, *older)
     rows = rows.only((rows.limit != NO_LIMIT) & ~tangents.overshooting(rows))
     return Model(
         centre_mw=centre.schedule_mw,
-        min_mw=study.min_mw,
-        max_mw=study.max_mw,
-        gradient=centre.gradient + deviation * (centre.schedule_mw - study.forecast_mw),
-        curvature=centre.curvature + diagonal[:, :, None] * np.eye(count),
+        min_mw=low,
+        max_mw=high,
+        gradient=centre.gradient + deviation * moved,
+        curvature=centre.curvature + diagonal[:, :, None] * np.eye(low.shape[1]),
         plane_offset=np.where(offset > _ROUNDING, -np.inf, np.minimum(offset, 0)),
         plane_slope=np.array([point.gradient for point in points]) - centre.gradient,
         limits=rows if fixed is None else join(rows, fixed),
         penalty=penalty,
+        holds=centre.holds,
+        stiffness=stiffness,
     )
-
-
-def _plane_offset(centre: Point, other: Point) -> Floats:
-    return other.grid_cost + (other.gradient * (centre.schedule_mw - other.schedule_mw)).sum(axis=1) - centre.grid_cost
-
-
-def _curvature(study: Study, weights: Floats, flow: Flow) -> Floats:
-    """Gauss-Newton: (2) and (3) are sums of squares, of voltages and of currents, so first derivatives suffice."""
-    circuit, d_vm, d_voltage = study.grid.circuit, flow.per_mw.vm_pu[:HOURS], flow.per_mw.voltage[:HOURS]
-    to_from, to_to = circuit.admittance[:, 2, None], circuit.admittance[:, 3, None]
-    d_current = to_from * d_voltage[:, circuit.from_bus] + to_to * d_voltage[:, circuit.to_bus]
-    resistance = np.maximum((1 / to_to).real, 0) * study.grid.base_mva
-    losses = (d_current.conj().swapaxes(1, 2) @ (resistance * d_current)).real
-    load_mw = np.where(flow.load_mw > 0, flow.load_mw, np.inf)[:HOURS, None, None]
-    return 2 * (weights[0] * (d_vm.swapaxes(1, 2) @ d_vm) / d_vm.shape[1] + weights[1] * losses / load_mw)

@@ -6,14 +6,17 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Literal
 
+import numpy as np
+
 from evlab.limits import KEPT
-from evlab.objectives import scales
-from evlab.quantities import Floats
+from evlab.objectives import scales, weights_and_scales
+from evlab.quantities import HOURS, Floats
 from evlab.security import Screening, screen
-from evlab.solvers.benders import MAX_ITERATIONS, benders
-from evlab.solvers.descent import MAX_STEPS, descend
+from evlab.solvers.benders import MAX_ITERATIONS, decompose
+from evlab.solvers.descent import MAX_STEPS, Descent, descend
 from evlab.solvers.direct import direct
 from evlab.solvers.history import Iteration, record
+from evlab.solvers.hourly import HourlyProblems
 from evlab.study import Study
 
 Method = Literal["benders", "direct"]
@@ -40,13 +43,14 @@ class Outcome:
     status: str
     screening: Screening
     history: tuple[Iteration, ...] = ()
+    marginal: Floats | None = None  # (hours, aggregators) with levers: what one more MW of load adds to the total
 
 
 def optimise(study: Study, options: Options) -> Outcome:
     """The intact optimum, Benders or the direct solve. Only the direct solve may call a secure problem infeasible."""
     given, say, limit = study, options.progress, options.max_iterations
     study, history = replace(study, fixed_scales=tuple(scales(study))), []
-    relaxation = options.relaxation and options.method == "benders"
+    relaxation, start = options.relaxation and options.method == "benders", None
 
     if options.security and options.method == "benders":
 
@@ -54,26 +58,39 @@ def optimise(study: Study, options: Options) -> Outcome:
             history.append(iteration)
             say(f"iteration {len(history)}: {iteration.violated} states violated, {len(iteration.cuts)} cuts")
 
-        ending, schedule_mw, screening = benders(
-            study, relaxation=relaxation, max_iterations=limit or MAX_ITERATIONS, report=report
-        )
+        ending, start, screening = decompose(study, relaxation, limit or MAX_ITERATIONS, report, options.deadline)
         if ending != "blocked":
             status = screening.status if ending == "converged" else "not_converged"
-            return Outcome(given, schedule_mw, status, screening, tuple(history))
+            return Outcome(given, start.schedule_mw, status, screening, tuple(history), _marginal(study, start))
         say("the cuts leave no schedule; the direct solve checks that")
-        limit = None
+        limit, start = None, start if study.has_levers else None
 
-    began = perf_counter()
+    began, steps = perf_counter(), limit or MAX_STEPS
     if options.security:
         descent = direct(
             study,
-            max_steps=limit or MAX_STEPS,
-            report=lambda s: say(f"direct step: {len(s.violated())} states violated"),
+            max_steps=steps,
+            report=lambda found: say(f"direct step: {(found.unwaived > KEPT).sum()} states violated"),
+            start=start,
+            relaxation=relaxation and study.has_levers,
+            deadline=options.deadline,
         )
     else:
-        descent = descend(study, relaxation=relaxation, max_steps=limit or MAX_STEPS)
+        descent = descend(study, relaxation=relaxation, max_steps=steps, deadline=options.deadline)
     seconds, screening = perf_counter() - began, screen(study, descent.schedule_mw)
     history.append(record(study, descent, screening, seconds, solver="direct" if options.security else "master"))
     holds = (screening.unwaived[:, slice(None) if options.security else 0] <= KEPT).all()
     status = "not_converged" if not descent.converged else screening.status if holds else "infeasible"
-    return Outcome(given, descent.schedule_mw, status, screening, tuple(history))
+    return Outcome(given, descent.schedule_mw, status, screening, tuple(history), _marginal(study, descent))
+
+
+def _marginal(study: Study, descent: Descent) -> Floats | None:
+    """The last model's slope along each aggregator's load, with the multipliers of its limits."""
+    if study.levers is None:
+        return None
+    problems, count, price = HourlyProblems(descent.model), len(study.aggregators), descent.price
+    try:
+        problems.respond(0.0 if price is None else np.tensordot(price, descent.energy.member[: len(price)], 1))
+    except ArithmeticError:
+        return np.full((HOURS, count), np.nan)
+    return (descent.gradient + problems.shadow())[:, :count] * weights_and_scales(study)[0].sum()

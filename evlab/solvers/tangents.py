@@ -5,13 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evlab.limits import NOISE, excess, excess_per_mw, waived, without_charging
+from evlab.grid import INTACT
+from evlab.limits import NOISE, excess, excess_slopes, waived, without_charging
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import Bools, Floats, Ints
 from evlab.solvers.collapse import find_edge
 from evlab.study import Study
 
 _ROWS_PER_STATE = 12  # the limits nearest to breaking; others follow when a later point breaks them
+_CANDIDATES = 100  # among which those are chosen, since charging cannot reach them all
+_CLOSE = 50  # tolerances
 NO_LIMIT = -1  # marks a row that stands for a cut or for the edge of collapse
 
 
@@ -34,7 +37,7 @@ class Rows(NamedTuple):
         np.maximum.at(worst, self.state, self.excess(schedule_mw[self.hour]))
         return worst
 
-    def only(self, keep: Bools) -> "Rows":
+    def only(self, keep: Bools | Ints) -> "Rows":
         """The rows that `keep` marks."""
         return Rows._make(field[keep] for field in self)
 
@@ -53,6 +56,7 @@ class Tangents:
     flow: Flow  # at `solved_at_mw`
     excess: Floats  # (states, limits) at `charging_mw`, less waivers; -inf where no charging has a solution
     rows: Rows
+    unsolved: Bools  # (states,) no charging has a solution, and the state is not waived
 
     def overshooting(self, rows: Rows) -> Bools:
         """Which older rows claim more excess here than there is. That happens where a limit is not convex."""
@@ -73,22 +77,38 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Ta
         at_mw[lost], normal = find_edge(study, charging_mw[lost], hour[lost], outage[lost])
         flow = power_flow(study, at_mw, hour, outage, sensitivities=True)
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
-    past, gradient = excess(study, flow) - permitted - NOISE, excess_per_mw(study, flow)
-    past[~flow.solved], gradient[~flow.solved] = -np.inf, 0.0
-
-    def along(step_mw: Floats, slopes: Floats = gradient) -> Floats:
-        return (slopes @ step_mw[..., None])[..., 0]
-
-    low, high = study.min_mw[hour], study.max_mw[hour]
-    reach = past + along((low + high) / 2 - at_mw) + along((high - low) / 2, np.abs(gradient))
-    here = past + along(charging_mw - at_mw)
-    nearest = np.argsort(np.where(reach > 0.01, -here, np.inf), axis=1)[:, :_ROWS_PER_STATE]
-    state, rank = np.nonzero(np.take_along_axis(reach, nearest, axis=1) > 0.01)
-    limit = nearest[state, rank]
-    slopes = gradient[state, limit]
+    past = excess(study, flow) - permitted - NOISE
+    past[~flow.solved] = -np.inf
+    state, limit = np.nonzero(_worth_a_row(study, past, hour, outage) & np.isfinite(past))
+    slopes, (low, high) = excess_slopes(study, flow, state, limit), study.bounds
     rows = Rows(hour[state], slopes, (slopes * at_mw[state]).sum(axis=1) - past[state, limit], state, limit)
+    here = past.copy()
+    here[state, limit] = rows.excess(charging_mw[state])
+    reach = rows.excess((low + high)[rows.hour] / 2) + (np.abs(slopes) * (high - low)[rows.hour] / 2).sum(axis=1)
+    rows = rows.only(reach > 0.01)
+    if not study.has_levers:
+        order = np.lexsort([-here[rows.state, rows.limit], rows.state])
+        rows = rows.only(order[np.arange(len(order)) - np.searchsorted(rows.state, rows.state) < _ROWS_PER_STATE])
     if lost.any():
         state = np.flatnonzero(lost)
         edges = Rows(hour[state], normal, (normal * at_mw[state]).sum(axis=1), state, np.full(len(state), NO_LIMIT))
         rows = join(rows, edges.only(flow.solved[state]))
-    return Tangents(charging_mw, at_mw, flow, here, rows)
+    return Tangents(charging_mw, at_mw, flow, here, rows, ~flow.solved & lost)
+
+
+def _worth_a_row(study: Study, past: Floats, hour: Ints, outage: Ints) -> Bools:
+    """Which limits of which states, of shape (states, limits), are near enough to have their slopes worked out.
+
+    Levers can bring many limits to bind at once. But in one hour a limit matters most in the state where it is worst.
+    """
+    if study.levers is None or not study.has_levers:
+        return past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
+    wanted, units = past >= past.max(axis=1, keepdims=True), len(study.grid.unit_index)
+    for states in (np.flatnonzero(hour == each) for each in np.unique(hour)):
+        rank = np.argsort(np.argsort(-past[states], axis=0), axis=0)
+        score = np.where((rank == 0) | ((rank < 3) & (past[states] > -_CLOSE)), past[states], -np.inf)
+        score[:, -2 * units :][rank[:, -2 * units :] > 1] = -np.inf
+        wanted[states] |= score >= np.sort(score, axis=None)[-min(4 * study.levers.low.shape[1] + 40, score.size)]
+    for side in (1, 2):  # in the intact grid, an output that is a lever has its bounds
+        wanted[np.ix_(outage == INTACT, study.levers.output_unit - side * units)] = False
+    return wanted

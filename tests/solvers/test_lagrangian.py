@@ -50,5 +50,5 @@ def test_prices_reach_the_joint_optimum(seed, count, limits, curvature):
     answer, _ = find_prices(model, energy)
     assert energy.met_by(answer.schedule_mw)
     assert model.cost(answer.schedule_mw).sum() == pytest.approx(
-        model.cost(solve_jointly(model, energy)).sum(), abs=1e-6
+        model.cost(solve_jointly(model, energy)[0]).sum(), abs=1e-6
     )

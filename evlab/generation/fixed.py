@@ -1,0 +1,51 @@
+"""Charging, outputs and set-points for one commitment, under the full AC N-1 limits."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from evlab.fleet import Forecast
+from evlab.generation.cost import with_cost
+from evlab.generation.levers import with_levers, with_plan
+from evlab.quantities import Bools, Floats
+from evlab.solvers.optimise import Options, Outcome, optimise
+from evlab.study import Study, UnitPlan
+
+
+def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None = None) -> Outcome:
+    """The best day for a commitment (hours, units), or the least-violating. Its study's `plan` says what units do.
+
+    `start` is an earlier answer to begin from. Waivers count from `study.baseline`, or else from this commitment's.
+    """
+    if study.waiver is not None and study.baseline is None:
+        study = replace(study, baseline=least_violating(study, on, options).study.plan)
+    known = start.study.plan if start else study.plan or study.baseline
+    begun = UnitPlan(on)
+    if known is not None:
+        p_mw = known.p_mw if study.generation.redispatch else None
+        begun = UnitPlan(on, p_mw, known.vm_pu if study.generation.voltage_control else None)
+    free = with_levers(with_cost(replace(study, plan=begun), on), start and start.schedule_mw)
+    found, count = optimise(free, options), len(study.aggregators)
+
+    solved, status = with_plan(free, found.schedule_mw), found.status
+    assert free.levers and free.levers.broken_rows
+    if len(free.levers.broken_rows(found.schedule_mw)[1]):
+        note = "No schedule was found that keeps the ramps and the reserve under this commitment."
+        solved, status = replace(solved, notes=(*solved.notes, note)), "infeasible"
+    history = tuple(replace(each, schedule_mw=each.schedule_mw[:, :count]) for each in found.history)
+    return replace(found, study=solved, schedule_mw=found.schedule_mw[:, :count], status=status, history=history)
+
+
+def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
+    """The day with no charging and no waivers. What it still breaks, the generators cannot mend."""
+    empty = with_charging_fixed(with_cost(study, on), np.zeros_like(study.forecast_mw))
+    found = solve_fixed(replace(empty, waiver=None, baseline=None), on, replace(options, max_iterations=None))
+    return replace(found, study=replace(study, plan=found.study.plan))
+
+
+def with_charging_fixed(study: Study, schedule_mw: Floats) -> Study:
+    """The study with no choice of charging but this one."""
+    pairs = zip(study.aggregators, schedule_mw.T, strict=True)
+    return replace(
+        study, aggregators=tuple(replace(a, forecast=Forecast(mw, mw, mw)) for a, mw in pairs), energy="total"
+    )
