@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib.pyplot as plt
 from IPython import get_ipython
 from IPython.display import display
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 
 def slider(plot: Callable[..., object], **choices: Iterable[Any]) -> None:
@@ -15,6 +16,7 @@ def slider(plot: Callable[..., object], **choices: Iterable[Any]) -> None:
 
     `plot` draws one pyplot figure and does not call `plt.show()`. A slider starts at the function's default for
     its argument, or else at the first choice. A batch run (papermill, nbval) gets that figure and no widget.
+    Each position is drawn once and then remembered, until the cell is run again.
     """
     options = {name: list(values) for name, values in choices.items()}
     parameters = inspect.signature(plot).parameters
@@ -46,7 +48,9 @@ def _draw(plot: Callable[..., object], values: dict[str, Any]) -> bytes:
         if len(new) != 1:
             raise ValueError("A slider's plot function must make one new figure, and must not call plt.show().")
         png = io.BytesIO()
-        plt.figure(new.pop()).savefig(png, format="png", bbox_inches="tight")
+        figure = plt.figure(new.pop())
+        # savefig would render the figure twice, once only to lay it out. A canvas does both in one pass.
+        FigureCanvasAgg(figure).print_png(png)
         return png.getvalue()
     finally:
         for number in set(plt.get_fignums()) - before:
@@ -69,11 +73,15 @@ def _widget(plot: Callable[..., object], options: dict[str, list[Any]], start: d
     }
     picture = widgets.Image(value=png, format="png", layout={"align_self": "flex-start"})
     status = widgets.Label()
+    seen = {tuple(control.index for control in sliders.values()): png}
 
     def redraw(_change: object) -> None:
         status.value = "Working..."
         try:
-            picture.value = _draw(plot, {name: control.value for name, control in sliders.items()})
+            position = tuple(control.index for control in sliders.values())
+            if position not in seen:
+                seen[position] = _draw(plot, {name: control.value for name, control in sliders.items()})
+            picture.value = seen[position]
             status.value = ""
         except Exception as error:  # Jupyter would hide it in a log, and leave a stale figure with no warning
             status.value = f"The figure was not redrawn. {type(error).__name__}: {error}"

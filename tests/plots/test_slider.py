@@ -47,3 +47,20 @@ def test_mistakes_are_named(shown):
         module.slider(plot, hieght=[1])
     with pytest.raises(ValueError, match="one new figure"):
         module.slider(lambda height: None, height=[1])
+
+
+def test_each_position_is_rendered_once(shown):
+    renders = []
+
+    def counted(height):
+        figure = plt.figure(figsize=(1, 1), layout="constrained")
+        figure.subplots().set_ylim(0, height)
+        figure.draw = lambda renderer: renders.append(height) or type(figure).draw(figure, renderer)
+
+    first = module._draw(counted, {"height": 1})
+    control, picture, _ = module._widget(counted, {"height": [1, 2, 3]}, {"height": 1}, first).children
+    pictures = []
+    for control.value in (2, 3, 2, 1):
+        pictures.append(bytes(picture.value))
+    assert renders == [1, 2, 3]
+    assert pictures[0] == pictures[2] != pictures[1] and pictures[3] == first
