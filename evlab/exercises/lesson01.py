@@ -14,9 +14,9 @@ def exercise_1(loading_percent: object) -> None:
         (100 * mva * 0.92 / 700, "Current is power divided by voltage, not multiplied by it."),
         (100 * 600 / 0.92 / 700, "Reactive power needs current too. Start from the apparent power."),
         (100 * 800 / 0.92 / 700, "P and Q are at right angles, so add them as the sides of a right triangle."),
-        (mva / 0.92 / 700, "That is the right share. Give it in percent."),
     ]
-    expect(loading_percent, 100 * mva / 0.92 / 700, 0.5, "Divide the MVA by the voltage, then by the rating.", slips)
+    hint = "Divide the MVA by the voltage, then by the rating."
+    expect(loading_percent, 100 * mva / 0.92 / 700, 0.5, hint, slips, unit="percent")
 
 
 def exercise_2(extra_mw: object, study: Study) -> None:
@@ -27,7 +27,8 @@ def exercise_2(extra_mw: object, study: Study) -> None:
         (300 * grid.max_p_mw[unit] / grid.max_p_mw.sum(), "Wind farms take no share. Leave them out of the sum."),
         (300 / 8, "The shares are not equal: they follow each unit's maximum power."),
     ]
-    expect(extra_mw, right, 0.5, "Divide this unit's maximum power by the sum over the units that share.", slips)
+    hint = "Divide this unit's maximum power by the sum over the units that share."
+    expect(extra_mw, right, 0.5, hint, slips, unit="MW")
 
 
 def exercise_3(charging_mw: object, study: Study, hour: int) -> None:
@@ -36,4 +37,4 @@ def exercise_3(charging_mw: object, study: Study, hour: int) -> None:
     right = trials_mw[np.argmax((flow.at_q_limit == 1).any(axis=1))]
     at_ev2 = power_flow(study, np.outer(trials_mw, [0, 1, 0]), hour).at_q_limit == 1
     slips = [(trials_mw[np.argmax(at_ev2.any(axis=1))], "That is the figure for EV2. EV1 is the first column.")]
-    expect(charging_mw, right, 10, "Find the first trial in which any entry of `at_q_limit` is 1.", slips)
+    expect(charging_mw, right, 10, "Find the first trial in which any entry of `at_q_limit` is 1.", slips, unit="MW")

@@ -16,7 +16,8 @@ def exercise_1(soc: object) -> None:
         (0.2 + drawn_kwh / 0.92 / 60, "The battery gains less than is drawn, so multiply by the efficiency."),
         (drawn_kwh * 0.92 / 60, "That is the gain. Add the SOC that the car arrived with."),
     ]
-    expect(soc, 0.2 + drawn_kwh * 0.92 / 60, 0.005, "Find the energy drawn, then the share of 60 kWh it adds.", slips)
+    hint = "Find the energy drawn, then the share of 60 kWh it adds."
+    expect(soc, 0.2 + drawn_kwh * 0.92 / 60, 0.005, hint, slips, unit="shares of a full battery, from 0 to 1")
 
 
 def exercise_2(vehicles: object) -> None:
@@ -29,11 +30,13 @@ def exercise_3(sample: Callable[[int, np.random.Generator], Floats]) -> None:
     count = 200_000
     drawn = sample(count, np.random.default_rng(0))
     expect(None if drawn is None else np.size(drawn), count, 0, "Return one SOC for each of the n cars.")
-    soc = np.asarray(drawn, float)
-    require(np.array_equal(soc, sample(count, np.random.default_rng(0))), "Draw from `rng`, so that a seed repeats.")
-    require(soc.min() >= 0.1 - 1e-9, "Some cars arrive with less than 0.1. Apply the floor.")
+    soc = np.ravel(drawn)
+    require(np.array_equal(drawn, sample(count, np.random.default_rng(0))), "Draw from `rng`, so that a seed repeats.")
+    require(soc.max() < 10, "Check the unit: an SOC is a share from 0 to 1, not per cent or kWh.")
+    require(soc.max() <= 0.8 + 1e-6, "No car arrives with more than it set out with. Subtract what it used.")
+    require(abs(soc.min() - 0.1) < 1e-6, "The emptiest cars must arrive with exactly 0.1. Apply that floor.")
     # Distance is exponential, so the share that arrive with an SOC under s is exp(-(0.8 - s) * 300 km / 100 km).
-    levels = np.array([0.2, 0.4, 0.6, 0.8])
+    levels = np.array([0.101, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.79])
     below = (soc[:, None] < levels).mean(axis=0)
     hint = "The spread is off. A distance of d km uses 0.2 d kWh, which is 0.2 d / 60 of the battery."
     expect(below, np.exp(-3 * (0.8 - levels)), 0.01, hint)

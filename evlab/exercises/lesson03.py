@@ -16,15 +16,16 @@ def exercise_1(load_mw: object) -> None:
         (2 * 400, "After an outage the emergency rating applies."),
         (3 * 1.3 * 400, "The emergency rating applies only after an outage, when two lines are left."),
     ]
-    expect(load_mw, 2 * 1.3 * 400, 1, "Find the most for the intact grid and after an outage. Take the lower.", slips)
+    hint = "Find the most for the intact grid and after an outage. Take the lower."
+    expect(load_mw, 2 * 1.3 * 400, 1, hint, slips, unit="MW")
 
 
 def exercise_2(voltages_ok: Callable[[Floats], object]) -> None:
     require(callable(voltages_ok), "Pass the function itself, without calling it.")
     cases = [
-        ([0.95, 1.0, 1.05], True, "Voltages of 0.95, 1.0 and 1.05 pu are within the limits."),
-        ([0.89, 1.0, 1.0], False, "One bus at 0.89 pu is enough to fail."),
-        ([1.0, 1.0, 1.11], False, "One bus at 1.11 pu is enough to fail."),
+        ([0.901, 1.0, 1.099], True, "Voltages of 0.901, 1.0 and 1.099 pu are within the limits."),
+        ([1.0, 0.899, 1.0], False, "One bus at 0.899 pu is enough to fail."),
+        ([1.0, 1.0, 1.101], False, "One bus at 1.101 pu is enough to fail."),
         ([np.nan] * 3, False, "A state with no solution passed. Every comparison with NaN is False."),
     ]
     for vm_pu, right, hint in cases:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from evlab.exercises import expect
+from evlab.exercises import expect, require
 from evlab.fleet import Fleet, make_fleet
 from evlab.quantities import HOURS, Floats
 from evlab.vehicles import capacity_mwh, greedy_mw
@@ -17,20 +17,27 @@ def exercise_1(most_kwh: object) -> None:
         (17.5 + 33 + 11, "A car stops when it has its need, whatever its charger could give."),
         (21 + 8 + 11, "The first car is there for only half of hour 17."),
     ]
-    expect(most_kwh, right, 0.01, "For each car take the lesser of its need and what it can draw; then add.", mistakes)
+    hint = "For each car take the lesser of its need and what it can draw; then add."
+    expect(most_kwh, right, 0.01, hint, mistakes, unit="kWh")
 
 
 def exercise_2(least_mwh: Callable[[Fleet, np.ndarray], object]) -> None:
-    fleet = make_fleet(arrival_h=[8, 9, 22], stay_h=[3, 1, 6], max_kw=10, need_kwh=[25, 10, 30], count=1000)
+    require(callable(least_mwh), "Pass the function itself, without calling it.")
+    fleet = make_fleet(arrival_h=[8, 9, 22], stay_h=[3, 1, 6], max_kw=10, need_kwh=[25, 10, 30])
     for hours in ([9], [8, 10], [0, 1, 2, 3, 9]):
         chosen = np.isin(range(HOURS), hours)
-        most = capacity_mwh(fleet, chosen)
-        mistakes = [(fleet.need_mwh - most, "Subtract what fits outside the set: ~chosen marks those hours.")]
-        right = fleet.need_mwh - capacity_mwh(fleet, ~chosen)
-        expect(least_mwh(fleet, chosen), right, 1e-6, "What cannot go into the other hours must go here.", mistakes)
+        need, inside, outside = fleet.need_mwh, capacity_mwh(fleet, chosen), capacity_mwh(fleet, ~chosen)
+        mixed = "Check the units: one of your two terms is in kWh, and the other in MWh."
+        mistakes = [
+            (need - inside, "Subtract what fits outside the set: ~chosen marks those hours."),
+            (need - 1000 * outside, mixed),
+            (1000 * need - outside, mixed),
+        ]
+        hint = "What cannot go into the other hours must go here."
+        expect(least_mwh(fleet, chosen), need - outside, 1e-6, hint, mistakes, unit="MWh")
 
 
 def exercise_3(cheapest_mw: object, *, fleet: Fleet, price: Floats) -> None:
     slip = (greedy_mw(fleet, np.argsort(-price)), "That is the dearest schedule. Start with the lowest price.")
     right = greedy_mw(fleet, np.argsort(price))
-    expect(cheapest_mw, right, 0.01, "Let every car fill the hours in order of price.", [slip])
+    expect(cheapest_mw, right, 0.01, "Let every car fill the hours in order of price.", [slip], unit="MW")

@@ -14,9 +14,9 @@ def exercise_1(daily_mwh: object, *, log: ChargingLog) -> None:
     mistakes = [
         (right * 7 / 3, "That has every car charge every day."),
         (right * 7, "That is a week's energy."),
-        (right * 1000, "That is in kWh. Give MWh."),
     ]
-    expect(daily_mwh, right, 0.5, "Multiply the day's sessions by the mean energy of a used session.", mistakes)
+    hint = "Multiply the day's sessions by the mean energy of a used session."
+    expect(daily_mwh, right, 0.5, hint, mistakes, unit="MWh")
 
 
 def exercise_2(room_mw: object) -> None:
@@ -26,9 +26,11 @@ def exercise_2(room_mw: object) -> None:
         ([20, 4.0, 4], "The second hour keeps its limit with no charging, so it gets no allowance."),
         ([24, 5.2, 4], "Only a limit that is broken with no charging gets the allowance."),
         ([20, 1.2, -8], "The allowance counts from the loading with no charging, not from the limit."),
+        (right * 0.5, "Check the unit: those are points of loading. Each MW adds 0.5 of them."),
         ([20, 1.2, 0], "The third hour is waived, so charging may add the allowance."),
     ]
-    expect(room_mw, right, 0.01, "Find the points of loading that each hour may gain, then turn them to MW.", mistakes)
+    hint = "Find the points of loading that each hour may gain, then turn them to MW."
+    expect(room_mw, right, 0.01, hint, mistakes, unit="MW")
 
 
 def exercise_3(local_mw: object, *, log: ChargingLog) -> None:
@@ -37,4 +39,4 @@ def exercise_3(local_mw: object, *, log: ChargingLog) -> None:
         (unshifted_mw, "Nothing moved. `timezone` is the site's zone; say also which zone the stamps are in."),
         (np.roll(unshifted_mw, -2), "The load moved the wrong way: the stamps are in UTC, and the site is ahead."),
     ]
-    expect(local_mw, np.roll(unshifted_mw, 2), 0.001, "Give the forecast of 1,000 cars, in MW.", mistakes)
+    expect(local_mw, np.roll(unshifted_mw, 2), 0.001, "Give the forecast of 1,000 cars, in MW.", mistakes, unit="MW")

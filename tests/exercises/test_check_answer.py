@@ -3,6 +3,7 @@ import pytest
 
 from evlab.errors import InputError
 from evlab.exercises import check_answer
+from evlab.vehicles import capacity_mwh
 
 
 @pytest.mark.parametrize(
@@ -37,6 +38,21 @@ def test_a_value_in_place_of_a_function_gets_a_hint(capsys):
     check_answer("3.2", True)
     check_answer("2.3", np.ones(3))
     assert capsys.readouterr().out.count("the function itself") == 2
+
+
+@pytest.mark.parametrize(
+    ("exercise", "answer", "reply"),
+    [
+        ("2.1", 62.9, "Check the unit"),
+        ("2.1", 0.63, "correct"),
+        ("3.2", lambda vm_pu: 0.95 <= vm_pu.min() <= vm_pu.max() <= 1.05, "not yet"),
+        ("8.2", lambda fleet, chosen: fleet.need_mwh - 1000 * capacity_mwh(fleet, ~chosen), "Check the units"),
+        ("8.2", lambda fleet, chosen: 1000 * (fleet.need_mwh - capacity_mwh(fleet, ~chosen)), "Give it in MWh"),
+    ],
+)
+def test_answers_that_are_easy_to_misjudge(exercise, answer, reply, capsys):
+    check_answer(exercise, answer)
+    assert reply in capsys.readouterr().out
 
 
 @pytest.mark.parametrize("name", ["3.9", "99.1", "three", ""])

@@ -51,6 +51,13 @@ def printing(text, name="stdout"):
         (lambda nb: tagged(nb, "parameters")[0].metadata.update(test_with={"sead": 1}), "test_with"),
         (lambda nb: tagged(nb, "exercise")[0].metadata.pop("wrong"), "`wrong` metadata"),
         (lambda nb: nb.cells.remove(tagged(nb, "solution")[0]), "folded solution"),
+        (lambda nb: tagged(nb, "exercise")[0].metadata.update(right=[{"replace": "?", "with": ""}]), "`right`"),
+        (printing("Not checked: it holds. It never applies."), "skips a check"),
+        (lambda nb: tagged(nb, "headline")[0].update(source="assert hours"), "asserts"),
+        (lambda nb: tagged(nb, "headline")[0].update(source="x" * 89), "over 88"),
+        (lambda nb: tagged(nb, "headline")[0].update(source="x\n" * 15 + "slider(x)"), "buries its slider"),
+        (lambda nb: tagged(nb, "solution")[0].update(source="```python\n" + "x" * 89 + "\n```"), "over 88"),
+        (lambda nb: tagged(nb, "solution")[0].update(source="```python\nx\n```\n\nProse"), "line of prose"),
         (lambda nb: nb.cells.pop(), "What you learned"),
     ],
 )
