@@ -79,9 +79,6 @@ class Levers:
     voltage_bus: Ints  # (set-points,)
     low: Floats  # (hours, levers)
     high: Floats
-    start_mw: Floats | None = None  # (hours, aggregators) the charging to start from, in place of the forecast
-    # Limits that tie hours together: of a schedule, the rows `(member * schedule).sum() <= most` that it breaks.
-    broken_rows: Callable[[Floats], tuple[Floats, Floats]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,11 +166,6 @@ class Study:
         if self.levers is None:
             return self.min_mw, self.max_mw
         return np.hstack([self.min_mw, self.levers.low]), np.hstack([self.max_mw, self.levers.high])
-
-    @property
-    def has_levers(self) -> bool:
-        """Whether anything but charging is decided."""
-        return self.levers is not None and self.levers.low.size > 0
 
     @property
     def lever_columns(self) -> tuple[slice, slice]:

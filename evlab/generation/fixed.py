@@ -6,8 +6,11 @@ import numpy as np
 
 from evlab.fleet import Forecast
 from evlab.generation.cost import with_cost
-from evlab.generation.levers import with_levers, with_plan
+from evlab.generation.levers import broken_rows, with_levers, with_plan
+from evlab.generation.loop import LeverLoop, TiedLoop
+from evlab.generation.slaves import LimitSlaves
 from evlab.quantities import Bools, Floats
+from evlab.solvers.benders import Slaves
 from evlab.solvers.optimise import Options, Outcome, optimise
 from evlab.study import Study, UnitPlan
 
@@ -25,11 +28,12 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
         p_mw = known.p_mw if study.generation.redispatch else None
         begun = UnitPlan(on, p_mw, known.vm_pu if study.generation.voltage_control else None)
     free = with_levers(with_cost(replace(study, plan=begun), on), start and start.schedule_mw)
-    found, count = optimise(free, options), len(study.aggregators)
+    count = len(study.aggregators)
+    kinds = (LeverLoop, LimitSlaves) if free.bounds[0].shape[1] > count else (TiedLoop, Slaves)
+    found = optimise(free, options, *kinds)
 
     solved, status = with_plan(free, found.schedule_mw), found.status
-    assert free.levers and free.levers.broken_rows
-    if len(free.levers.broken_rows(found.schedule_mw)[1]):
+    if len(broken_rows(free, found.schedule_mw)[1]):
         note = "No schedule was found that keeps the ramps and the reserve under this commitment."
         solved, status = replace(solved, notes=(*solved.notes, note)), "infeasible"
     history = tuple(replace(each, schedule_mw=each.schedule_mw[:, :count]) for each in found.history)

@@ -1,7 +1,6 @@
 """The outputs and set-points that a study frees, and the ramps and reserve that hold them, as the core's `Levers`."""
 
-from dataclasses import replace
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,11 +12,20 @@ from evlab.quantities import HOURS, TOLERANCE_MW, Floats, Ints
 from evlab.study import Levers, Study, UnitPlan
 
 
+@dataclass(frozen=True, eq=False)
+class StartedLevers(Levers):
+    """The core's levers, and the charging from which a solve starts."""
+
+    start_mw: Floats  # (hours, aggregators)
+
+
 def with_levers(study: Study, start_mw: Floats | None = None) -> Study:
     """Free what the study's `[generation]` table frees, under the commitment in its plan."""
     (unit, least_mw, most_mw), (bus, least_pu, most_pu) = _outputs(study), _setpoints(study)
-    levers = Levers(unit, bus, np.hstack([least_mw, least_pu]), np.hstack([most_mw, most_pu]), start_mw)
-    return replace(study, levers=replace(levers, broken_rows=partial(_broken_rows, replace(study, levers=levers))))
+    low, high = np.hstack([least_mw, least_pu]), np.hstack([most_mw, most_pu])
+    return replace(
+        study, levers=StartedLevers(unit, bus, low, high, study.forecast_mw if start_mw is None else start_mw)
+    )
 
 
 def with_plan(study: Study, decisions: Floats) -> Study:
@@ -58,8 +66,8 @@ def _setpoints(study: Study) -> tuple[Ints, Floats, Floats]:
     return bus, np.tile(low, (HOURS, 1)), np.tile(high, (HOURS, 1))
 
 
-def _broken_rows(study: Study, decisions: Floats) -> tuple[Floats, Floats]:
-    """The reserve and ramp limits that a schedule breaks, as `Levers.broken_rows` asks."""
+def broken_rows(study: Study, decisions: Floats) -> tuple[Floats, Floats]:
+    """The reserve and ramp limits that a schedule breaks, as rows `(member * schedule).sum() <= most`."""
     assert study.levers is not None
     generation, on, count = study.generation, running(study), len(study.aggregators)
     units, members, most = generation.units, [], []

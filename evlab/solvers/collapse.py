@@ -17,7 +17,7 @@ def find_edge(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> tu
     Where none has one, the normal is zero. Its length makes the back-off worth 10 tolerances at least.
     """
     at_mw, live, count = charging_mw.copy(), np.zeros(len(hour), bool), len(study.aggregators)
-    anchors = [charging_mw.copy() for _ in range(2 + study.has_levers)]
+    anchors = [charging_mw.copy() for _ in range(2 + bool(study.levers))]
     for anchor, charging in zip(anchors, (0.0, study.max_mw[hour], 0.0), strict=False):
         anchor[:, :count] = charging
     voltages = study.lever_columns[1]

@@ -35,10 +35,6 @@ class EnergyRows:
         gap = self.gap_mwh(schedule_mw)
         return bool((np.where(self.equal, np.abs(gap), gap) <= 100 * self.tolerance_mwh).all())
 
-    def holding(self, schedule_mw: Floats) -> Bools:
-        """The decisions that stand in an upper limit with no room left, of shape (hours, aggregators)."""
-        return (self.member[~self.equal & (self.gap_mwh(schedule_mw) > -100 * self.tolerance_mwh)] != 0).any(axis=0)
-
     def and_limits(self, member: Floats, most_mwh: Floats, slack_mwh: float = 0.0) -> "EnergyRows":
         """These rows and some upper limits. The same object comes back when none of those is new."""
         known = {each.tobytes() for each in np.column_stack([self.member.reshape(len(self), -1), self.energy_mwh])}
@@ -81,10 +77,3 @@ def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> Ene
         new = ~(member[:, None] == rows.member).all(axis=(2, 3)).any(axis=1)
         rows = rows.and_limits(member[new], most_mwh[new])
     return rows
-
-
-def add_lever_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> EnergyRows:
-    """The same for the ramps and whatever else the levers name. These are kept to a kilowatt."""
-    if study.levers is None or study.levers.broken_rows is None:
-        return rows
-    return rows.and_limits(*study.levers.broken_rows(schedule_mw), slack_mwh=1e-5)

@@ -12,10 +12,8 @@ import numpy as np
 
 from evlab import objectives
 from evlab.grid import INTACT
-from evlab.limits import NOISE
 from evlab.quantities import HOURS, Bools, Floats, Ints
-from evlab.solvers.levers import holds
-from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
+from evlab.solvers.tangents import NO_LIMIT, Choose, Rows, Tangents, join, linearise
 from evlab.study import Study
 
 # The first price for passing a limit by one tolerance in one state: thousands of times what keeping it usually costs.
@@ -38,7 +36,6 @@ class Point:
     worst: Floats  # (states,) the largest excess of each state linearised, or 0
     unsolved: Ints  # (hours,) how many states have no tangents, for want of any solution
     rows: Rows
-    holds: Rows | None  # see `evlab.solvers.levers`
 
     @property
     def cost(self) -> float:
@@ -89,11 +86,15 @@ def hourly_weights(study: Study) -> Floats:
 
 
 def evaluate(
-    study: Study, weights: Floats, schedule_mw: Floats, states: Sequence[tuple[int, int]] = INTACT_DAY
+    study: Study,
+    weights: Floats,
+    schedule_mw: Floats,
+    states: Sequence[tuple[int, int]] = INTACT_DAY,
+    choose: Choose | None = None,
 ) -> tuple[Point, Tangents]:
     """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with INTACT_DAY."""
     hour, outage = np.array(states).T
-    tangents = linearise(study, schedule_mw[hour], hour, outage)
+    tangents = linearise(study, schedule_mw[hour], hour, outage, choose)
     flow, low = tangents.flow.first(HOURS), study.bounds[0]
     cost, gradient, curvature = np.zeros(HOURS), np.zeros(low.shape), np.zeros((*low.shape, low.shape[1]))
     for weight, term in zip(np.delete(weights, 2), (*objectives.PAPER_TERMS, *study.terms), strict=True):
@@ -106,8 +107,7 @@ def evaluate(
         values[~flow.solved] = 0.0
     hourly = cost + weights[2] * objectives.hourly_deviation(study, schedule_mw)
     worst, unsolved = np.maximum(tangents.excess.max(axis=1), 0), np.bincount(hour[tangents.unsolved], minlength=HOURS)
-    held = holds(study, tangents.solved_at_mw[:HOURS], flow) if study.has_levers else None
-    return Point(schedule_mw, cost, gradient, curvature, hourly, worst, unsolved, tangents.rows, held), tangents
+    return Point(schedule_mw, cost, gradient, curvature, hourly, worst, unsolved, tangents.rows), tangents
 
 
 def cost_range(study: Study, weights: Floats, point: Point) -> float:
@@ -125,31 +125,24 @@ def build_model(
     fixed: Rows | None = None,
     damping: Floats | float = 0.0,
     penalty: float = PENALTY,
+    floor: Floats | float = 0.0,
 ) -> Model:
     """The model around `centre`, with the planes and rows of `others` except where they overshoot, and `fixed` rows.
 
-    `damping` (hours,) adds curvature, which shortens the step in hours where the model has misled.
+    `damping` (hours,) adds curvature, which shortens the step in hours where the model has misled. What it
+    adds is in proportion to each decision's own curvature, plus `floor`.
     """
     base_mw, count, (low, high) = objectives.deviation_base_mw(study), len(study.aggregators), study.bounds
     deviation, moved, least = np.zeros((3, *low.shape))
     deviation[:, :count] = 2 * weights[2] / count / base_mw**2
     moved[:, :count] = centre.schedule_mw[:, :count] - study.forecast_mw
     least[:, :count] = 1e-7 / base_mw.max(axis=0) ** 2
-    if study.has_levers:  # a linear cost has no curvature of its own
-        outputs, voltages = study.lever_columns
-        least[:, : outputs.stop] += 1e-2 / (study.grid.unit_share @ study.grid.max_p_mw * study.grid.max_p_mw.sum())
-        least[:, voltages] = 1e-2 / low.shape[1]
-    stiffness = np.einsum("taa->ta", centre.curvature) + deviation + least
+    stiffness = np.einsum("taa->ta", centre.curvature) + deviation + least + floor
     diagonal = deviation + stiffness * (1e-3 + np.reshape(damping, (-1, 1)))
 
     points = [centre, *others]
     offset = np.array([point.plane_offset(centre) for point in points])
-    older = [point.rows for point in others]
-    if study.has_levers:  # of so many rows, keep those that told of more than the centre's would have
-        foreseen = [centre.rows.worst(each.schedule_mw, len(centre.worst)) + NOISE for each in others]
-        told = [rows.excess(each.schedule_mw[rows.hour]) for rows, each in zip(older, others, strict=True)]
-        older = [rows.only(a > b[rows.state]) for rows, a, b in zip(older, told, foreseen, strict=True)]
-    rows = join(centre.rows, *older)
+    rows = join(*(point.rows for point in points))
     rows = rows.only((rows.limit != NO_LIMIT) & ~tangents.overshooting(rows))
     return Model(
         centre_mw=centre.schedule_mw,
@@ -161,6 +154,5 @@ def build_model(
         plane_slope=np.array([point.gradient for point in points]) - centre.gradient,
         limits=rows if fixed is None else join(rows, fixed),
         penalty=penalty,
-        holds=centre.holds,
         stiffness=stiffness,
     )

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 
 from evlab.limits import SOLVED
-from evlab.quantities import Floats, Ints
+from evlab.quantities import Floats
 from evlab.solvers.tangents import NO_LIMIT, Rows, join, linearise
 from evlab.study import Study
 
@@ -59,17 +59,6 @@ def cut_rows(study: Study, cuts: list[Cut]) -> Rows:
     dual = np.array([cut.dual for cut in cuts]).reshape(len(cuts), study.bounds[0].shape[1])
     bound = np.array([cut.dual @ cut.trial_mw - cut.distance_mw for cut in cuts])
     return Rows(hour, dual * per_mw[:, None], bound * per_mw, hour, np.full_like(hour, NO_LIMIT))
-
-
-def cuts_of(rows: Rows, outage: Ints, schedule_mw: Floats) -> list[Cut]:
-    """The slave of a single linear limit needs no solver: it moves the decision on which the limit depends most."""
-    cuts = []
-    for hour, slope, bound, out in zip(rows.hour.tolist(), rows.gradient, rows.bound, outage.tolist(), strict=True):
-        trial, best = schedule_mw[hour], np.arange(len(slope)) == np.abs(slope).argmax()
-        steepest = max(np.abs(slope).max(), 1e-300)
-        distance = (slope @ trial - bound) / steepest
-        cuts.append(Cut(hour, out, distance, slope / steepest, trial, trial - distance * np.sign(slope) * best))
-    return cuts
 
 
 def _nearest(study: Study, hour: int, trial: Floats, rows: Rows) -> tuple[float, Floats, Floats, Floats] | None:

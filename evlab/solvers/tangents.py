@@ -1,11 +1,11 @@
 """The limits of some states as linear inequalities in the charging, even where the power flow has no solution."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from evlab.grid import INTACT
 from evlab.limits import NOISE, excess, excess_slopes, waived, without_charging
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import Bools, Floats, Ints
@@ -14,8 +14,9 @@ from evlab.study import Study
 
 _ROWS_PER_STATE = 12  # the limits nearest to breaking; others follow when a later point breaks them
 _CANDIDATES = 100  # among which those are chosen, since charging cannot reach them all
-_CLOSE = 50  # tolerances
 NO_LIMIT = -1  # marks a row that stands for a cut or for the edge of collapse
+
+Choose = Callable[[Floats], Bools]
 
 
 class Rows(NamedTuple):
@@ -64,10 +65,11 @@ class Tangents:
         return (rows.limit != NO_LIMIT) & (claimed > self.excess[rows.state, rows.limit] + NOISE / 10)
 
 
-def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Tangents:
+def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints, choose: Choose | None = None) -> Tangents:
     """Tangents to the limits that charging within its bounds can reach. Arguments have a row per state.
 
     A state with no solution is linearised where it last had one, and gains a row for that edge.
+    `choose(excess)` marks the limits to linearise, in place of each state's nearest.
     """
     permitted = 0.0 if study.waiver is None else waived(study, without_charging(study, hour, outage))
     at_mw, flow = charging_mw, power_flow(study, charging_mw, hour, outage, sensitivities=True)
@@ -79,14 +81,15 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Ta
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
     past = excess(study, flow) - permitted - NOISE
     past[~flow.solved] = -np.inf
-    state, limit = np.nonzero(_worth_a_row(study, past, hour, outage) & np.isfinite(past))
+    wanted = choose(past) if choose else past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
+    state, limit = np.nonzero(wanted & np.isfinite(past))
     slopes, (low, high) = excess_slopes(study, flow, state, limit), study.bounds
     rows = Rows(hour[state], slopes, (slopes * at_mw[state]).sum(axis=1) - past[state, limit], state, limit)
     here = past.copy()
     here[state, limit] = rows.excess(charging_mw[state])
     reach = rows.excess((low + high)[rows.hour] / 2) + (np.abs(slopes) * (high - low)[rows.hour] / 2).sum(axis=1)
     rows = rows.only(reach > 0.01)
-    if not study.has_levers:
+    if not choose:
         order = np.lexsort([-here[rows.state, rows.limit], rows.state])
         rows = rows.only(order[np.arange(len(order)) - np.searchsorted(rows.state, rows.state) < _ROWS_PER_STATE])
     if lost.any():
@@ -94,21 +97,3 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> Ta
         edges = Rows(hour[state], normal, (normal * at_mw[state]).sum(axis=1), state, np.full(len(state), NO_LIMIT))
         rows = join(rows, edges.only(flow.solved[state]))
     return Tangents(charging_mw, at_mw, flow, here, rows, ~flow.solved & lost)
-
-
-def _worth_a_row(study: Study, past: Floats, hour: Ints, outage: Ints) -> Bools:
-    """Which limits of which states, of shape (states, limits), are near enough to have their slopes worked out.
-
-    Levers can bring many limits to bind at once. But in one hour a limit matters most in the state where it is worst.
-    """
-    if study.levers is None or not study.has_levers:
-        return past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
-    wanted, units = past >= past.max(axis=1, keepdims=True), len(study.grid.unit_index)
-    for states in (np.flatnonzero(hour == each) for each in np.unique(hour)):
-        rank = np.argsort(np.argsort(-past[states], axis=0), axis=0)
-        score = np.where((rank == 0) | ((rank < 3) & (past[states] > -_CLOSE)), past[states], -np.inf)
-        score[:, -2 * units :][rank[:, -2 * units :] > 1] = -np.inf
-        wanted[states] |= score >= np.sort(score, axis=None)[-min(4 * study.levers.low.shape[1] + 40, score.size)]
-    for side in (1, 2):  # in the intact grid, an output that is a lever has its bounds
-        wanted[np.ix_(outage == INTACT, study.levers.output_unit - side * units)] = False
-    return wanted

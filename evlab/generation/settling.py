@@ -8,6 +8,7 @@ keep the next step from being overruled again.
 import numpy as np
 
 from evlab.dispatch import unit_settings
+from evlab.generation.levers import StartedLevers
 from evlab.powerflow import Flow, power_flow
 from evlab.powerflow.newton import BRINK_PU
 from evlab.quantities import HOURS, TOLERANCE_MW, Floats
@@ -17,13 +18,10 @@ from evlab.study import Study
 
 
 def first_decisions(study: Study) -> Floats:
-    """The forecast, or the levers' own start, within the bounds; then the study's plan for the units."""
+    """The levers' starting charging and the study's plan for the units, within the bounds."""
     levers = study.levers
-    charging = np.clip(
-        study.forecast_mw if not levers or levers.start_mw is None else levers.start_mw, study.min_mw, study.max_mw
-    )
-    if levers is None:
-        return charging
+    assert isinstance(levers, StartedLevers)
+    charging = np.clip(levers.start_mw, study.min_mw, study.max_mw)
     p_mw, vm_pu = unit_settings(study, charging, np.arange(HOURS))
     by_bus = np.zeros((HOURS, len(study.grid.bus_names)))
     by_bus[:, study.grid.circuit.unit_bus] = vm_pu
@@ -36,8 +34,7 @@ def settle(study: Study, decisions: Floats, centre: Floats | None = None, ties: 
 
     What a step from `centre` missed of the losses goes first to the outputs that were free to move.
     """
-    if not study.has_levers or study.levers is None:
-        return decisions
+    assert study.levers is not None
     (outputs, voltages), (low, high), decisions = study.lever_columns, study.bounds, decisions.copy()
     flow = power_flow(study, decisions)
     if outputs.stop > outputs.start:
@@ -47,7 +44,8 @@ def settle(study: Study, decisions: Floats, centre: Floats | None = None, ties: 
         room = np.where(missing > 0, high - decisions, decisions - low)
         if centre is not None and ties is not None:
             free = np.minimum(np.minimum(high - decisions, decisions - low), np.abs(decisions - centre) + 1e-9)
-            room = np.where(ties.holding(decisions), 0, np.maximum(free, 0)) + 1e-15 * np.maximum(room, 0)
+            tight = ~ties.equal & (ties.gap_mwh(decisions) > -100 * ties.tolerance_mwh)
+            room = np.where((ties.member[tight] != 0).any(axis=0), 0, np.maximum(free, 0)) + 1e-15 * np.maximum(room, 0)
         shared = room[:, outputs] / np.maximum(room[:, outputs].sum(axis=1, keepdims=True), 1e-300)
         decisions[:, outputs] = np.clip(decisions[:, outputs] + missing * shared, low[:, outputs], high[:, outputs])
         flow = power_flow(study, decisions)
