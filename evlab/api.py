@@ -3,12 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from time import monotonic
 from typing import get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
+from evlab.generation import scheduling
+from evlab.generation.record import Search
 from evlab.grid import Grid, is_stale
 from evlab.objectives import objectives, scales
 from evlab.result import Result
@@ -20,7 +23,10 @@ from evlab.vehicles import violated_sets
 
 
 def check(study: Study, schedule: ArrayLike | None = None) -> Result:
-    """Check the forecast, or a schedule in MW of shape (hours, aggregators), against every studied outage."""
+    """Check the forecast, or a schedule in MW of shape (hours, aggregators), against every studied outage.
+
+    With a `[generation]` table, the units first do for that schedule whatever the table lets them.
+    """
     schedule_mw = study.forecast_mw if schedule is None else np.array(schedule, float)
     if schedule_mw.shape != study.forecast_mw.shape or not np.isfinite(schedule_mw).all():
         raise InputError(
@@ -30,6 +36,8 @@ def check(study: Study, schedule: ArrayLike | None = None) -> Result:
     study = _current(study)
     if study.scaling == "range" and study.fixed_scales is None:
         study = with_ranges(_overridden(study, "benders", None, None, None, None))
+    if study.generation is not None:
+        return _result(scheduling.check(study, schedule_mw), "check")
     screening = screen(study, schedule_mw)
     return _result(Outcome(study, schedule_mw, screening.status, screening), "check")
 
@@ -45,24 +53,29 @@ def solve(
     relaxation: bool = True,
     max_iterations: int | None = None,
     progress: Callable[[str], None] | None = None,
+    time_limit_s: float | None = None,
 ) -> Result:
     """Find the best schedule. `energy`, `weights` and `scaling` override the study's own.
 
     Without `security`, only the intact grid's limits hold. Without `relaxation`, the Benders master keeps (5) as a
     constraint. `max_iterations` limits Benders iterations, or else the convex models solved. `progress` is given
-    a line of text as work is done.
+    a line of text as work is done. After `time_limit_s` seconds, the best answer so far is returned.
     """
     study = _overridden(_current(study), method, energy, weights, scaling, max_iterations)
     if study.scaling == "range" and study.fixed_scales is None:
         study = with_ranges(study, progress or Options.progress)
-    outcome = optimise(study, Options(method, security, relaxation, max_iterations, progress or Options.progress))
-    return _result(outcome, method if security else "no-security")
+    if time_limit_s is not None and not time_limit_s > 0:
+        raise InputError(f"the time limit is {time_limit_s} s; give more than 0.")
+    deadline = monotonic() + (time_limit_s or math.inf)
+    options = Options(method, security, relaxation, max_iterations, progress or Options.progress, deadline)
+    outcome, search = scheduling.solve(study, options) if study.generation else (optimise(study, options), None)
+    return _result(outcome, method if security else "no-security", search)
 
 
-def _result(outcome: Outcome, method: str) -> Result:
+def _result(outcome: Outcome, method: str, search: Search | None = None) -> Result:
     study, schedule_mw, sizes = outcome.study, outcome.schedule_mw, tuple(scales(outcome.study).tolist())
     values = objectives(replace(study, fixed_scales=sizes), schedule_mw)
-    return Result(study, outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history)
+    return Result(study, outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history, search)
 
 
 def _current(study: Study) -> Study:

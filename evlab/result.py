@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from evlab.generation.record import Search
+from evlab.generation.tables import generation_table
 from evlab.limits import KEPT
 from evlab.objectives import Objectives
 from evlab.quantities import HOURS, Floats
@@ -36,6 +38,7 @@ class Result:
     scales: tuple[float, ...]  # total = sum of weight * objective / scale
     screening: Screening
     history: tuple[Iteration, ...] = ()
+    search: Search | None = None  # how the commitment was chosen, if it was
 
     @property
     def energy(self) -> Energy | None:
@@ -61,6 +64,11 @@ class Result:
     def security(self) -> pd.DataFrame:
         """A row per hour and outage: its extreme voltages and loading, and whether it is secure."""
         return security_table(self.study, self.screening)
+
+    @cached_property
+    def generation(self) -> pd.DataFrame | None:
+        """With a `[generation]` table, a row per hour and unit: whether it runs, its output and its fuel."""
+        return generation_table(self.study, self.schedule_mw) if self.study.generation else None
 
     @cached_property
     def _limits(self) -> pd.DataFrame:
@@ -134,7 +142,7 @@ class Result:
             )
         if c["worst_waived"]:
             said.append(f"The worst waived value: {c['worst_waived']}.")
-        return " ".join([*said, f"Outages studied: {self._studied}."])
+        return " ".join([*said, f"Outages studied: {self._studied}.", *([self.search.message] if self.search else [])])
 
     @property
     def _studied(self) -> str:

@@ -26,6 +26,9 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=folder, required=True, help="the result folder")
     parser.add_argument("--weights", metavar="V,L,D", type=_weights, help="of voltage, losses and deviation, as 1,0,0")
     parser.add_argument("--seed", metavar="N", type=int, help="the seed of the sampled fleets")
+    parser.add_argument(
+        "--commitment", metavar="HOW", help="all_on, in_advance, joint or a table's file, for a study with [generation]"
+    )
 
 
 def folder(text: str) -> Path:
@@ -60,7 +63,9 @@ def open_study(args: argparse.Namespace) -> "Study":
         from evlab.writers.result_folder import check_destination
 
         check_destination(args.out)
-        return load_study(args.study, seed=args.seed, weights=args.weights)
+        study = load_study(args.study, seed=args.seed, weights=args.weights, commitment=args.commitment)
+        check_destination(args.out, study.generation is not None)
+        return study
 
 
 @contextmanager

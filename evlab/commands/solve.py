@@ -20,6 +20,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="whose energy is kept (default: the study's rule, or total)",
     )
     parser.add_argument("--max-iterations", metavar="N", type=int, help="stop after this many, as not_converged")
+    parser.add_argument("--time-limit", metavar="S", type=float, help="seconds; then take the best answer so far")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -36,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
             energy=args.energy,
             max_iterations=args.max_iterations,
             progress=say,
+            time_limit_s=args.time_limit,
         )
         say("writing the result")
         saved = write_result(result, args.out)

@@ -10,6 +10,9 @@ from evlab.quantities import Bools, Floats
 
 Commitment = Literal["all_on", "in_advance", "joint"]
 
+COSTS = ["usd_per_h", "usd_per_mwh", "usd_per_mw2h"]
+TIMING = ["min_up_h", "min_down_h", "ramp_mw_per_h", "hot_start_usd", "cold_start_usd", "cold_after_h", "initial_h"]
+
 
 @dataclass(frozen=True, eq=False)
 class Units:

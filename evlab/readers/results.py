@@ -21,6 +21,11 @@ _TABLES = {
     "violations": ["hour", "outage", "kind", "where", "unit", "value", "limit", "cause", "waived"],
     "binding": ["hour", "outage", "kind", "where", "unit", "value", "limit"],
 }
+_GENERATION_TABLES = {
+    "generation": ["hour", "unit", "on", "p_mw", "vm_pu"],
+    "units": ["index", "unit"],
+    "costs": ["index", "usd_per_h", "usd_per_mwh", "usd_per_mw2h"],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +37,9 @@ class SavedResult:
     security: pd.DataFrame
     violations: pd.DataFrame
     binding: pd.DataFrame
+    generation: pd.DataFrame | None = None  # these three only with a [generation] table
+    units: pd.DataFrame | None = None
+    costs: pd.DataFrame | None = None
 
     @property
     def status(self) -> str:
@@ -51,13 +59,14 @@ def read_result(folder: str | Path) -> SavedResult:
     summary = _summary(folder)
     if summary["format"] != FORMAT:
         raise InputError(f"{folder}: is in format {summary['format']}, and this evlab reads {FORMAT}. Upgrade evlab.")
-    return SavedResult(summary, **{name: _table(folder / f"{name}.csv", need) for name, need in _TABLES.items()})
+    tables = _TABLES | (_GENERATION_TABLES if "generation" in summary else {})
+    return SavedResult(summary, **{name: _table(folder / f"{name}.csv", need) for name, need in tables.items()})
 
 
-def holds_result(folder: Path) -> bool:
-    """Whether a result was written to this folder."""
+def holds_result(folder: Path, key: str = "status") -> bool:
+    """Whether a result was written to this folder, with this key in its summary."""
     try:
-        return bool(_summary(folder))
+        return key in _summary(folder)
     except InputError:
         return False
 

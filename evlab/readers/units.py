@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from evlab.generation.units import COSTS, TIMING
 from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.readers.profiles.axis import read_axis
 from evlab.readers.schedules import NoSettings, day_rows
@@ -17,8 +18,6 @@ from evlab.readers.tables.cells import listing, quote, tidy, words
 from evlab.readers.tables.numbers import is_numeric, matches, read_numbers
 
 LIMITS = ["min_mw", "max_mw"]
-COSTS = ["usd_per_h", "usd_per_mwh", "usd_per_mw2h"]
-TIMING = ["min_up_h", "min_down_h", "ramp_mw_per_h", "hot_start_usd", "cold_start_usd", "cold_after_h", "initial_h"]
 
 _MAY_BE_NEGATIVE = ("min_mw", "usd_per_h", "usd_per_mwh", "initial_h")
 _MAY_BE_INFINITE = ("ramp_mw_per_h", "cold_after_h")

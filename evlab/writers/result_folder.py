@@ -1,7 +1,7 @@
 """The result folder, format 1: everything needed to audit a result with pandapower alone."""
 
 import platform
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -11,13 +11,16 @@ import pandapower as pp
 import pandas as pd
 
 from evlab.changes import with_margins
-from evlab.dispatch import unit_setpoints_mw
 from evlab.errors import InputError
+from evlab.generation.tables import costs_table, units_table
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS, TOLERANCE_MW
+from evlab.quantities import HOURS, TOLERANCE_MW, Floats
 from evlab.readers.results import FORMAT, SavedResult, holds_result
+from evlab.study import Study
 from evlab.vehicles import fleets, nearest_mw
 from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
+from evlab.writers.generation_files import FILES as _GENERATION_FILES
+from evlab.writers.generation_files import generation_summary, unit_values
 from evlab.writers.result_page import by_limit, render_report
 from evlab.writers.vehicle_table import write_vehicles
 
@@ -35,34 +38,46 @@ _FILES = (
     "vehicles.parquet",
     "report.html",
 )
-_PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "daqp")
+_PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "daqp", "highspy")
 
 
-def check_destination(folder: str | Path) -> None:
+def check_destination(folder: str | Path, generation: bool = False) -> None:
     """Refuse a folder that cannot be written, or where a result would replace files that are not a result's."""
     folder = Path(folder)
     check_writable(folder)
-    taken = [name for name in _FILES if (folder / name).exists()]
-    if taken and not holds_result(folder):
-        raise InputError(
-            f"{folder}: holds {taken[0]} but no earlier result, so that file would be lost. "
-            "Move it, or choose another folder."
-        )
+    earlier = _earlier_files(folder)
+    for name in _FILES + _GENERATION_FILES * generation:
+        if (folder / name).exists() and name not in earlier:
+            raise InputError(
+                f"{folder}: holds {name} but no earlier result{' that wrote it' * bool(earlier)}, so that file would "
+                "be lost. Move it, or choose another folder."
+            )
+
+
+def _earlier_files(folder: Path) -> tuple[str, ...]:
+    """The names that a result in this folder may have written. Any other units.csv is the user's own."""
+    return _FILES * holds_result(folder) + _GENERATION_FILES * holds_result(folder, "generation")
 
 
 def write_result(result: Result, folder: str | Path) -> SavedResult:
     """Write a result, all or nothing. An earlier result there is replaced, and other files are left alone."""
-    check_destination(folder)
-    summary = _summary(result)
-    saved = SavedResult(summary, result.schedule, result.security, result.violations, result.binding)
-    with writing_folder(folder, stale=_FILES) as new:
+    study, summary = result.study, _summary(result)
+    check_destination(folder, study.generation is not None)
+    tables = {name: getattr(result, name) for name in ("schedule", "security", "violations", "binding")}
+    if study.generation is not None:
+        tables |= {"generation": result.generation, "units": units_table(study), "costs": costs_table(study)}
+    saved = SavedResult(summary, **tables)
+    with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":
             summary["notes"] += _write_vehicles(result, new / "vehicles.parquet")
-        for name in ("schedule", "security", "violations", "binding"):
-            write_csv(getattr(saved, name), new / f"{name}.csv")
+        for name, table in tables.items():
+            write_csv(table, new / f"{name}.csv")
         if len(prices := result.price_steps):
             write_csv(prices, new / "prices.csv")
-        write_csv(_setpoints(result), new / "setpoints.csv")
+        write_csv(_setpoints(study, result.schedule_mw), new / "setpoints.csv")
+        if study.waiver is not None and study.baseline is not None:
+            uncharged = _setpoints(replace(study, plan=study.baseline), 0 * result.schedule_mw)
+            write_csv(uncharged, new / "baseline_setpoints.csv")
         (new / "network.json").write_text(pp.to_json(_network(result)), encoding="utf-8")
         (new / "report.html").write_text(render_report(saved), encoding="utf-8")
         write_json(summary, new / "summary.json")
@@ -83,6 +98,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "weights": list(study.weights),
         "scales": list(result.scales),
         **{f"{term.name}_{key}": getattr(term, key) for term in study.terms for key in ("weight", "scale")},
+        **generation_summary(study, result.search),
         "scaling": study.scaling,
         "energy": result.energy,
         "dispatch": study.dispatch,
@@ -130,25 +146,25 @@ def _network(result: Result) -> pp.pandapowerNet:
     """The net with the limits that were kept, and with a reference that pandapower can be trusted with.
 
     pandapower lets the reference pass its Q limits. Under a distributed slack the reference only fixes the angle,
-    so if it reaches a limit, the unit with the most reactive power to spare all day takes its place.
+    so if it reaches a limit or stops, the unit with the most reactive power to spare all day takes its place.
     """
     study = result.study
     net = with_margins(study.net, study.margins.vm_pu, study.margins.loading_percent)
     flow, gen = power_flow(study, result.schedule_mw), net.gen
-    q_mvar, pinned = flow.q_mvar[flow.solved], (flow.at_q_limit[flow.solved] != 0).sum(axis=0)
+    q_mvar, pinned = flow.q_mvar[flow.solved], ((flow.at_q_limit != 0) | ~flow.on)[flow.solved].sum(axis=0)
     if pinned[gen.slack.to_numpy(bool)].any():
         spare = np.minimum(gen.max_q_mvar.to_numpy() - q_mvar, q_mvar - gen.min_q_mvar.to_numpy()).min(axis=0)
         gen["slack"] = np.arange(len(gen)) == np.lexsort([-spare, pinned, gen.slack_weight <= 0])[0]
     return net
 
 
-def _setpoints(result: Result) -> pd.DataFrame:
-    """Every load's P and Q and every unit's P, hour by hour. The distributed slack adds charging and losses."""
-    study, load = result.study, result.study.net.load
+def _setpoints(study: Study, schedule_mw: Floats) -> pd.DataFrame:
+    """Every load's P and Q and what every unit is set to, hour by hour. The distributed slack adds charging and losses."""
+    load = study.net.load
     p_mw, q_mvar = np.outer(study.load_factor, load.p_mw), np.outer(study.load_factor, load.q_mvar)
     columns = load.index.get_indexer([each.load for each in study.aggregators])
-    p_mw[:, columns] = result.schedule_mw
-    q_mvar[:, columns] = result.schedule_mw * [each.q_over_p for each in study.aggregators]
+    p_mw[:, columns] = schedule_mw
+    q_mvar[:, columns] = schedule_mw * [each.q_over_p for each in study.aggregators]
     parts = [
         pd.DataFrame(
             {
@@ -162,7 +178,7 @@ def _setpoints(result: Result) -> pd.DataFrame:
         for element, index, variable, values in (
             ("load", load.index, "p_mw", p_mw),
             ("load", load.index, "q_mvar", q_mvar),
-            ("gen", study.grid.unit_index, "p_mw", unit_setpoints_mw(study)),
+            *(("gen", study.grid.unit_index, *column) for column in unit_values(study).items()),
         )
     ]
     return pd.concat(parts).sort_values("hour", kind="stable")

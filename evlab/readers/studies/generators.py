@@ -9,12 +9,12 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from evlab.errors import InputError, errors_at
-from evlab.generation.units import Generation, Units
+from evlab.generation.units import COSTS, TIMING, Generation, Units
 from evlab.quantities import Floats
 from evlab.readers.grids import unit_costs, unit_names
 from evlab.readers.studies.keys import GenerationKeys
 from evlab.readers.tables.cells import listing
-from evlab.readers.units import COSTS, LIMITS, TIMING, read_commitment, read_units
+from evlab.readers.units import LIMITS, read_commitment, read_units
 
 
 def units_table(path: Path | None, net: pandapowerNet, wind: Collection[int]) -> pd.DataFrame:

@@ -1,0 +1,99 @@
+"""A commitment's AC solve, with what the integer problem can learn from it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from evlab import objectives
+from evlab.dispatch import running
+from evlab.generation.estimates import Planes
+from evlab.generation.learning import Findings, day_decisions, learn, same_units
+from evlab.generation.record import Round
+from evlab.generation.units import fuel_usd
+from evlab.limits import KEPT
+from evlab.powerflow import Flow, power_flow
+from evlab.quantities import HOURS, Bools, Floats
+from evlab.solvers.optimise import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """`security` says whether outages count, or only the intact grid."""
+
+    outcome: Outcome
+    stage: str
+    security: bool
+
+    @property
+    def on(self) -> Bools:
+        """The commitment, of shape (hours, units)."""
+        return running(self.outcome.study)
+
+    @property
+    def _states(self) -> slice:
+        return slice(None) if self.security else slice(1)
+
+    @property
+    def insecure(self) -> Bools:
+        """The hours in which a limit is broken."""
+        return (self.outcome.screening.unwaived[:, self._states] > KEPT).any(axis=1)
+
+    @property
+    def passed(self) -> bool:
+        """Whether it keeps the grid's limits, and the ramps and the reserve."""
+        return not self.insecure.any() and self.outcome.status != "infeasible"
+
+    @property
+    def violation(self) -> tuple[int, float]:
+        """To sort by: the states with no solution, and then the sum of the others' excess."""
+        past = self.outcome.screening.unwaived[:, self._states]
+        return int(np.isposinf(past).sum()), float(past[np.isfinite(past) & (past > KEPT)].sum())
+
+    @cached_property
+    def round(self) -> Round:
+        """The trial in brief."""
+        values = objectives.objectives(self.outcome.study, self.outcome.schedule_mw)
+        return Round(self.stage, self.on, self.passed, self.insecure, values.cost, values.total)
+
+    @cached_property
+    def weights(self) -> Floats:
+        """What an hour's voltage, losses, deviation and dollars each add to the total."""
+        weights, scales = objectives.weights_and_scales(self.outcome.study)
+        return weights / scales / [HOURS, HOURS, HOURS, 1]
+
+    @cached_property
+    def findings(self) -> Findings:
+        """Planes that describe the network near this day."""
+        outcome = self.outcome
+        return learn(outcome.study, outcome.schedule_mw, outcome.screening.outages[self._states], self.weights)
+
+    @cached_property
+    def _flow(self) -> Flow:
+        return power_flow(self.outcome.study, self.outcome.schedule_mw)
+
+    @property
+    def decisions(self) -> Floats:
+        """The day, as planes see it."""
+        return day_decisions(self._flow, self.outcome.schedule_mw)
+
+    @property
+    def exclusions(self) -> Planes:
+        """Limits that rule out, in each insecure hour, the set of units that ran in it."""
+        return same_units(self.decisions, self.on, np.flatnonzero(self.insecure))
+
+    @cached_property
+    def totals(self) -> Planes:
+        """Each secure hour's share of the total, with its slope in the charging. It holds only for the same units."""
+        study, schedule_mw, flow = self.outcome.study, self.outcome.schedule_mw, self._flow
+        fuel = fuel_usd(study.generation.units, self.on, flow.p_mw)
+        terms = objectives.hourly_voltage(flow), objectives.hourly_losses(flow)
+        value = self.weights @ [*terms, objectives.hourly_deviation(study, schedule_mw), fuel.sum(axis=1)]
+        per_mw = 2 * self.weights[2] * (schedule_mw - study.forecast_mw) / objectives.deviation_base_mw(study) ** 2
+        per_mw, hours = per_mw / len(study.names) + np.nan_to_num(self.outcome.marginal), np.arange(HOURS)
+        # For any other set of units, the plane falls by more than the hour can be worth.
+        fall = value + 2 * self.weights[3] * np.abs(fuel).sum(axis=1)
+        fall += (np.abs(per_mw) * (study.max_mw - study.min_mw)).sum(axis=1)
+        slope = fall[:, None] * same_units(self.decisions, self.on, hours).slope
+        slope[:, -per_mw.shape[1] :] = per_mw
+        return Planes.through(self.decisions, hours, value, slope)
