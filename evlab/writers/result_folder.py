@@ -159,7 +159,7 @@ def _network(result: Result) -> pp.pandapowerNet:
 
 
 def _setpoints(study: Study, schedule_mw: Floats) -> pd.DataFrame:
-    """Every load's P and Q and what every unit is set to, hour by hour. The distributed slack adds charging and losses."""
+    """Every load's P and Q and every unit's settings, by hour. The distributed slack adds charging and losses."""
     load = study.net.load
     p_mw, q_mvar = np.outer(study.load_factor, load.p_mw), np.outer(study.load_factor, load.q_mvar)
     columns = load.index.get_indexer([each.load for each in study.aggregators])
