@@ -17,6 +17,7 @@ def exercise_1(cost: object) -> None:
         (left, "That is the lower tangent. The model takes the highest."),
         (3 + 6 * 140 / 200, "That is the straight line between the two points. The model uses their tangents."),
         ((left + right) / 2, "The model takes the highest tangent, not their mean."),
+        (9 + 0.05 * 60, "Check the sign: 240 MW is below 300 MW, so that tangent's change is negative."),
     ]
     expect(cost, right, 0.01, "Follow each tangent to 240 MW: its cost, plus its slope times the change.", slips)
 
@@ -33,6 +34,7 @@ def exercise_2(change: object, *, study: Study, weights: Sequence[float]) -> Non
     right = rise(shift_mw, 1e-4)
     slips = [
         (-right, "Check the sign: the change is the new schedule less the forecast."),
+        (1e6 * right, "Check the unit: the figure shows the slopes in millionths, but the total is a plain number."),
         (rise(shift_mw, 1), "That is the true change. Predict it from the slopes alone."),
     ]
     expect(change, right, 0.01 * abs(right), "Multiply each slope by its change of power, and add them up.", slips)

@@ -1,6 +1,7 @@
 """The checks of lesson 5's exercises. Reading them will spoil the exercises."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
@@ -41,3 +42,27 @@ def exercise_3(find_prices: Callable[..., object], *, respond: Callable[[float],
         ]
         hint = "Where a column takes more than its energy_mwh, its price must rise. Go on until all three gaps close."
         expect(find_prices(respond, energy_mwh.copy()), right, 0.51, hint, slips)
+
+
+def exercise_4(capped_response: Callable[[int, float, float], object], *, day: Any) -> None:
+    """`day` is the lesson's `Problem`. A cap that binds acts as a higher price, which needs no solver to find."""
+
+    def free(hour: int, price: float, low: float = 1.0, high: float = 1.0) -> Floats:
+        power_mw = day.forecast_mw[hour] - (day.slope[hour] + price) / (2 * day.stiffness[hour])
+        return np.clip(power_mw, low * day.min_mw[hour], high * day.max_mw[hour])
+
+    def capped(hour: int, price: float, cap_mw: float, *widen: float) -> Floats:
+        if free(hour, price, *widen).sum() > cap_mw:
+            price = brentq(lambda higher: free(hour, higher, *widen).sum() - cap_mw, price, 1e9)
+        return free(hour, price, *widen)
+
+    for hour, price, share in ((18, -40.0, 1.4), (12, -200.0, 0.9), (18, 500.0, 1.0), (23, -500.0, 5.0)):
+        cap_mw = share * day.forecast_mw[hour].sum()
+        answer = capped_response(hour, price, cap_mw)
+        slips = [
+            (capped(hour, -price, cap_mw), "Check the sign: (11) adds the price times the energy to the cost."),
+            (free(hour, price), "The cap applies to the three aggregators together."),
+            (capped(hour, price, cap_mw, -1e6, 1e6), "Keep the bounds (6): `day.min_mw[t]` and `day.max_mw[t]`."),
+        ]
+        hint = "Minimise the hour's cost plus the price times its energy, within the bounds, drawing at most the cap."
+        expect(getattr(answer, "value", answer), capped(hour, price, cap_mw), 0.6, hint, slips, unit="MW")

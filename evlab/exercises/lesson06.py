@@ -1,11 +1,15 @@
 """The checks of lesson 6's exercises. Reading them will spoil the exercises."""
 
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
 import numpy as np
 
 from evlab.api import check, solve
 from evlab.exercises import expect, require
 from evlab.powerflow import power_flow
 from evlab.quantities import Floats
+from evlab.solvers.slave import Cut
 from evlab.study import Study
 
 
@@ -45,3 +49,34 @@ def exercise_3(trials: object, *, study: Study) -> None:
     hours = {hour for hour, _ in first.screening.violated()}
     hint = "Too few trials. Start with no cuts, add only one in each iteration, and list every trial."
     require(0 < len(hours) < len(np.asarray(trials)), hint)
+
+
+def exercise_4(nearest_master: Callable[[list[Cut]], object], *, study: Study) -> None:
+    forecast_mw = study.forecast_mw
+
+    def made_up(hour: int, distance_mw: float, dual: list[float], above_mw: float) -> Cut:
+        trial_mw = forecast_mw[hour] + above_mw
+        return Cut(hour, 0, distance_mw, np.array(dual), trial_mw, trial_mw - distance_mw * np.equal(dual, 1))
+
+    def nearest(binding: Sequence[Cut], energy_rows: Floats) -> Floats:
+        """With the cuts that bind as equations, the least change is a least-squares solution."""
+        rows = np.zeros((len(binding), *forecast_mw.shape))
+        for row, cut in zip(rows, binding, strict=True):
+            row[cut.hour] = cut.dual
+        matrix = np.vstack([rows.reshape(len(binding), -1), energy_rows])
+        wanted = [-cut.excess_mw(forecast_mw[cut.hour]) for cut in binding] + [0] * len(energy_rows)
+        return forecast_mw + np.linalg.lstsq(matrix, wanted)[0].reshape(forecast_mw.shape)
+
+    # The moves are small, so that the bounds (6) may be kept or left out.
+    binding = [made_up(12, 40, [0.6, 1, 0.2], 5), made_up(20, 30, [1, 0.6, 0.8], -3)]
+    slack = made_up(18, 10, [0.5, 1, 0.2], 20)
+    total, each = np.ones((1, forecast_mw.size)), np.tile(np.eye(len(study.names)), len(forecast_mw))
+    slips = [
+        (nearest(binding, total[:0]), "Keep the energy (5): what the cuts push out must go to other hours."),
+        (nearest(binding, each), "The energy rule (5) is one sum, over all hours and all aggregators."),
+        (nearest([*binding, slack], total), "A cut is an inequality. An hour that is already inside it may stay."),
+        (nearest([replace(binding[1], distance_mw=0)], total), "Each cut starts from its distance, `cut.distance_mw`."),
+    ]
+    answer = nearest_master([*binding, slack])
+    hint = "For each cut, keep (15) at zero or less in the row `cut.hour`, and minimise the squared change in MW."
+    expect(getattr(answer, "value", answer), nearest(binding, total), 0.1, hint, slips, unit="MW")

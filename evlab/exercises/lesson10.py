@@ -36,4 +36,7 @@ def exercise_3(margin_pu: object, lowest: Floats) -> None:
         (low, "That is the voltage. How far must it be lifted to reach 0.9 pu?"),
         (low - 0.9, "A margin is a positive number: the distance up to 0.9 pu."),
     ]
-    expect(margin_pu, 0.9 - low, 0.003, "Find the voltage that only 5% of the days fall below.", slips)
+    # With few days, any voltage between the two days around the quantile is a fair reading of it.
+    around = [np.quantile(lowest[:, 18], 0.05, method=side) for side in ("lower", "higher")]
+    within = max(0.003, 1e-9 + np.abs(np.subtract(around, low)).max())
+    expect(margin_pu, 0.9 - low, within, "Find the voltage that only 5% of the days fall below.", slips, unit="pu")

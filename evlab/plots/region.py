@@ -1,10 +1,12 @@
 """What a Benders slave sees: the secure region of one hour in the plane of two aggregators, and cuts across it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
+from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
 from evlab.plots.style import OTHERS, SECURE, axes_or_new, hour_axis, plain
@@ -49,7 +51,7 @@ def plot_region(
         ax.contour(x, y, cut.excess_mw(points_mw), [0], colors=[_CUT], linewidths=1.3)
         if np.array_equal(cut.trial_mw, trial_mw):
             ax.annotate("", tuple(cut.nearest_mw[:2]), tuple(trial_mw[:2]), arrowprops={"arrowstyle": "->"})
-            ax.plot(*cut.nearest_mw[:2], "o", color="black", markerfacecolor="white", label="nearest secure point")
+            ax.plot(*cut.nearest_mw[:2], "o", color="black", markerfacecolor="white", label="slave's point")
     if bounds_mw is not None:
         low, size = bounds_mw[0], bounds_mw[1] - bounds_mw[0]
         ax.add_patch(Rectangle((low[0], low[1]), size[0], size[1], fill=False, linestyle="--", label="bounds (6)"))
@@ -59,6 +61,34 @@ def plot_region(
     ax.grid(False)
     ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
     return ax
+
+
+def plot_iterations(
+    history: Sequence[tuple[Floats, Sequence[Cut]]],
+    region: Callable[[Floats], tuple[Floats, Floats]],
+    names: Sequence[str],
+    title: str = "",
+) -> Figure:
+    """`plot_region` for each iteration of one hour, side by side, with the cuts found so far.
+
+    `history` pairs each trial (aggregators,) with the cuts that it earned. `region(trial_mw)` gives `points_mw` and
+    `worst`.
+    """
+    figure, axes = plt.subplots(1, len(history), figsize=(8.5, 3.6), sharey=True, squeeze=False, layout="none")
+    figure.subplots_adjust(left=0.08, right=0.98, bottom=0.23, top=0.83, wspace=0.1)  # quicker, for a slider
+    cuts: list[Cut] = []
+    entries = {}
+    for number, (ax, (trial_mw, new)) in enumerate(zip(axes[0], history, strict=True), 1):
+        cuts += new
+        outcome = f"{max(cut.distance_mw for cut in new):.0f} MW outside" if new else "secure"
+        plot_region(*region(trial_mw), names, trial_mw, cuts, ax=ax).label_outer()
+        ax.set_title(f"Trial {number}: {outcome}", fontweight="normal")
+        entries |= {label: handle for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+        if legend := ax.get_legend():
+            legend.remove()
+    figure.legend(entries.values(), entries.keys(), loc="lower center", ncols=len(entries))
+    figure.suptitle(plain(title))
+    return figure
 
 
 def plot_distances(cuts: Sequence[Cut], top_mw: float, title: str = "", ax: Axes | None = None) -> Axes:

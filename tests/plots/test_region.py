@@ -1,12 +1,13 @@
 """The secure region and its cuts, on shapes whose geometry is known."""
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 
-from evlab.plots.region import plot_distances, plot_region
+from evlab.plots.region import plot_distances, plot_iterations, plot_region
 from evlab.plots.style import OTHERS
 from evlab.solvers.slave import Cut
 
@@ -43,7 +44,7 @@ def test_a_tangent_to_a_disc_loses_nothing():
     red, _, blue = colour_near(ax, 20, 20)
     assert blue > red + 0.1
     assert colour_near(ax, 40, 80) == pytest.approx(1)
-    assert labels(ax) == ["secure", "forbidden", "cut", "nearest secure point", "trial"]
+    assert labels(ax) == ["secure", "forbidden", "cut", "slave's point", "trial"]
 
 
 def test_a_tangent_to_a_hole_loses_the_wedge_behind_it():
@@ -66,3 +67,15 @@ def test_each_hour_shows_its_largest_distance():
     assert {bar.get_x(): bar.get_height() for bar in ax.patches} == pytest.approx({3: 30, 7: 0.2})
     assert [text.get_text() for text in ax.texts] == ["30", "<1"]
     assert [text.get_text() for text in plot_distances([], 30, ax=new_axes()).texts] == ["every state is secure"]
+
+
+def test_iterations_keep_every_earlier_cut_and_share_one_legend():
+    first, second = tangent_cut(80), Cut(0, 1, 20, np.array([0, 1.0]), np.array([10, 70.0]), np.array([10, 50.0]))
+    history = [(first.trial_mw, [first]), (second.trial_mw, [second]), (np.array([10, 10.0]), [])]
+    figure = plot_iterations(history, lambda trial_mw: (POINTS, RADIUS - 50), NAMES)
+    plt.close(figure)
+    titles = [ax.get_title("left") or ax.get_title() for ax in figure.axes]
+    assert titles == ["Trial 1: 30 MW outside", "Trial 2: 20 MW outside", "Trial 3: secure"]
+    assert [sum(not drawn.filled for drawn in ax.collections) for ax in figure.axes] == [1, 2, 2]
+    assert [len(ax.texts) for ax in figure.axes] == [1, 1, 0]  # the slave's arrow
+    assert len(figure.legends) == 1 and not any(ax.get_legend() for ax in figure.axes)
