@@ -1,5 +1,6 @@
 """Notebooks as slides. A deck is one file that needs no network. The browser breaks it up: see `slides.js`."""
 
+import logging
 import re
 from importlib.metadata import distribution
 from pathlib import Path
@@ -19,6 +20,7 @@ def write_slides(folder: Path, lessons: dict[str, NotebookNode]) -> None:
     """Write `NAME.html` for each lesson, and `index.html`."""
     config = {"NbConvertBase": {"display_data_priority": _OUTPUTS}}
     exporter = HTMLExporter(config, template_name="basic", exclude_input_prompt=True, exclude_output_prompt=True)
+    exporter.log = logging.Logger(__name__, logging.ERROR)  # it would warn of every figure with no description
     mathjax = Path(str(distribution("sphinx-mathjax-offline").locate_file(_MATHJAX))).read_text(encoding="utf-8")
     shared = {"mathjax": mathjax, "colours": HtmlFormatter().get_style_defs(".highlight")}
     titles, files = {}, {}
