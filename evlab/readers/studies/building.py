@@ -20,8 +20,7 @@ from evlab.readers.profiles import read_profile
 from evlab.readers.schedules import read_forecast_table
 from evlab.readers.studies.generators import build_generation, lost_units, units_table, with_unit_limits
 from evlab.readers.studies.keys import AllowanceKeys, ShapeKeys, StudyKeys
-from evlab.readers.studies.parsing import check_keys, read_keys
-from evlab.readers.studies.parsing import file_beside as _file
+from evlab.readers.studies.parsing import check_keys, file_beside, read_keys
 from evlab.sampling import sample_fleet
 from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm, check_energy
 from evlab.vehicles import violated_sets
@@ -61,7 +60,7 @@ def load_study(
     with errors_at(str(path)):
         case = keys.grid.case
         with errors_at("[grid] case"):
-            source = case if case.isidentifier() else _file(path.parent, case)
+            source = case if case.isidentifier() else file_beside(path.parent, case)
             net, assumed = read_network(source, separate_units=keys.generation is not None)
         return build_study(keys, path, net, notes + _still_true(assumed, keys))
 
@@ -126,9 +125,9 @@ def _generators(
     if (own := keys.generation) is None:
         return net, None
     with errors_at("[generation] units"):
-        given = units_table(_file(folder, own.units) if own.units else None, net, farms)
+        given = units_table(file_beside(folder, own.units) if own.units else None, net, farms)
     net, table = with_unit_limits(net, given), None
-    if own.commitment not in get_args(Commitment) and not (table := _file(folder, own.commitment)).suffix:
+    if own.commitment not in get_args(Commitment) and not (table := file_beside(folder, own.commitment)).suffix:
         raise InputError(
             f'[generation] commitment is "{Path(own.commitment).name}". '
             'Give "all_on", "in_advance", "joint", or a table\'s file name such as "on.csv".'
@@ -199,7 +198,7 @@ def _shape(keys: ShapeKeys, folder: Path, notes: list[str], capacity_mw: float |
     if not keys.profile:
         return np.array(keys.values) if keys.values else np.ones(HOURS)
     options = ProfileOptions(**keys.options(ProfileOptions))
-    shares, assumed = read_profile(_file(folder, keys.profile), options, capacity_mw)
+    shares, assumed = read_profile(file_beside(folder, keys.profile), options, capacity_mw)
     notes += assumed
     return shares
 
@@ -212,10 +211,10 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
         with errors_at(f'aggregator "{each.name}"'):
             cars = None
             if each.table:
-                forecast = read_forecast_table(_file(folder, each.table), each.name)
+                forecast = read_forecast_table(file_beside(folder, each.table), each.name)
             else:
                 if each.log:
-                    source = _file(folder, each.log), LogOptions(**each.options(LogOptions))
+                    source = file_beside(folder, each.log), LogOptions(**each.options(LogOptions))
                     if source not in logs:
                         logs[source] = read_log(*source)
                     notes += logs[source].notes

@@ -239,4 +239,5 @@ class StudyKeys(Keys):
         named = [("[grid] case", self.grid.case if "." in self.grid.case else None), ("[load]", self.load.profile)]
         named += [(f"wind farm at bus {farm.bus}", farm.profile) for farm in self.wind]
         named += [(f'aggregator "{each.name}"', each.table or each.log) for each in self.aggregator]
+        named += [("[generation] units", self.generation.units)] if self.generation else []
         return [(place, name) for place, name in named if name]
