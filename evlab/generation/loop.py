@@ -38,7 +38,7 @@ class TiedLoop(Loop):
                 return step
 
     def marginal(self) -> Floats:
-        """What one more MW of load adds to the total, at each aggregator's bus: the slope with the limits' multipliers."""
+        """What one more MW at each aggregator's bus adds to the total: the slope, with the limits' multipliers."""
         problems, count = HourlyProblems(self.build_model()), len(self.study.aggregators)
         try:
             problems.respond(np.tensordot(self.price, self.energy.member[: len(self.price)], 1))
