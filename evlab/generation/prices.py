@@ -2,8 +2,11 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from evlab.dispatch import running
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
+from evlab.limits import KEPT
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options, Outcome
 
@@ -12,15 +15,17 @@ def prices(outcome: Outcome, options: Options | None = None) -> Floats:
     """In dollars per MWh, of shape (hours, aggregators): the slope of the least cost that this commitment allows.
 
     It holds fuel, losses and every limit that binds, but no start. If the day was not solved for cost alone, the units
-    are first dispatched again for cost alone around the same charging, as a market's pricing run does.
+    are first dispatched again for cost alone around the same charging, as a market's pricing run does. `options` says
+    whether outages count. An hour that breaks a limit has no price, nor has a day that did not converge: they are NaN.
     """
-    study, cost = outcome.study, outcome.study.terms[-1]
+    study, options = outcome.study, options or Options()
     if any(study.weights) or len(study.terms) > 1 or outcome.marginal is None:
         generation = replace(study.generation, cost_weight=1.0)
         study = replace(
             with_charging_fixed(study, outcome.schedule_mw), weights=(0, 0, 0), terms=(), generation=generation
         )
-        outcome = solve_fixed(study, running(study), options or Options(), outcome)
-        cost = outcome.study.terms[-1]
+        outcome = solve_fixed(study, running(study), options, outcome)
     assert outcome.marginal is not None
-    return outcome.marginal * cost.scale / cost.weight
+    cost, past = outcome.study.terms[-1], outcome.screening.unwaived[:, : None if options.security else 1]
+    priced = (past <= KEPT).all(axis=1, keepdims=True) & (outcome.status != "not_converged")
+    return np.where(priced, outcome.marginal * cost.scale / cost.weight, np.nan)
