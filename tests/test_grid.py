@@ -5,7 +5,7 @@ import numpy as np
 from pandapower.topology import create_nxgraph
 
 from evlab.grid import Grid
-from evlab.security import not_studied
+from evlab.verdicts.tables import not_studied
 
 
 def test_35_outages_are_the_branches_that_leave_the_grid_whole(reference):

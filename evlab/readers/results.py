@@ -60,7 +60,10 @@ def read_result(folder: str | Path) -> SavedResult:
     if summary["format"] != FORMAT:
         raise InputError(f"{folder}: is in format {summary['format']}, and this evlab reads {FORMAT}. Upgrade evlab.")
     tables = _TABLES | (_GENERATION_TABLES if "generation" in summary else {})
-    return SavedResult(summary, **{name: _table(folder / f"{name}.csv", need) for name, need in tables.items()})
+    files = {name: f"{name}.csv" for name in tables}
+    if "all_violations" in summary:
+        files["violations"] = "violations.parquet"
+    return SavedResult(summary, **{name: _table(folder / files[name], need) for name, need in tables.items()})
 
 
 def holds_result(folder: Path, key: str = "status") -> bool:
@@ -108,7 +111,10 @@ def _table(path: Path, columns: list[str]) -> pd.DataFrame:
     # The writer puts an apostrophe before text that a spreadsheet would run as a formula.
     text = dict.fromkeys(_TEXT, lambda cell: cell.removeprefix("'"))
     try:
-        table = pd.read_csv(path, encoding="utf-8", converters=text, float_precision="round_trip")
+        if path.suffix == ".parquet":
+            table = pd.read_parquet(path)
+        else:
+            table = pd.read_csv(path, encoding="utf-8", converters=text, float_precision="round_trip")
     except (OSError, ValueError) as error:
         reason = error.strerror if isinstance(error, OSError) else str(error).strip()
         raise InputError(f"{path}: cannot be read ({reason}). Write the result again.") from None

@@ -7,7 +7,7 @@ from evlab.reproduction import curves
 from evlab.reproduction.curves import clock
 from evlab.reproduction.rules import GREAT, GREAT_PU, Finding, claim
 from evlab.reproduction.runs import Runs
-from evlab.security import NO_SOLUTION
+from evlab.verdicts.tables import NO_SOLUTION
 
 # The paper does not say whether a time names the start or the end of its hour, so both readings count.
 _PAPERS_HOURS = (5, 6, 7, 8, 14, 15, 16, 17, 18)

@@ -12,6 +12,7 @@ from evlab.api import check, solve
 from evlab.quantities import Floats
 from evlab.result import Result
 from evlab.study import Margins, Study
+from evlab.verdicts import wording
 
 MAX_STEPS = 20
 _HALVINGS = 4  # the end of the curve is found to a sixteenth of a step
@@ -94,7 +95,7 @@ def _margin_curve(study: Study, step: Margins, say: Callable[[str], None]) -> Pl
             return _held(f"margin{len(points)}", result, margins)
         reason = "the solver did not converge"
         if result.status != "not_converged":
-            reason = f"no schedule was found: {security.describe(result.violations.iloc[0])}"
+            reason = f"no schedule was found: {wording.describe(result.violations.iloc[0])}"
         failures.append((margins, reason))
         return None
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from evlab.limits import SOLVED
 from evlab.objectives import objectives
@@ -44,23 +43,3 @@ def record(study: Study, descent: Descent, screening: Screening, seconds: float,
         responses=descent.responses,
         **more,
     )
-
-
-_COLUMNS = ["iteration", "solver", "total", "violated", "cuts", "lowest_vm_pu", "models", "master_s", "longest_slave_s"]
-
-
-def iteration_table(history: tuple[Iteration, ...]) -> pd.DataFrame:
-    """A row per iteration, counted from 1."""
-    rows = [{**vars(it), "iteration": number, "cuts": len(it.cuts)} for number, it in enumerate(history, 1)]
-    return pd.DataFrame([[row[column] for column in _COLUMNS] for row in rows], columns=_COLUMNS)
-
-
-def price_table(history: tuple[Iteration, ...]) -> pd.DataFrame:
-    """A row per Lagrangian step. With several energy rows, it shows the one whose gap matters most."""
-    rows = []
-    for number, iteration in enumerate(history, 1):
-        for model, responses in enumerate(iteration.responses, 1):
-            for step, response in enumerate(responses, 1):
-                row = np.argmax(np.where(response.price != 0, np.abs(response.gap_mwh), response.gap_mwh))
-                rows.append((number, model, step, response.price[row], response.gap_mwh[row]))
-    return pd.DataFrame(rows, columns=["iteration", "model", "step", "price", "gap_mwh"])

@@ -31,6 +31,7 @@ _FILES = (
     "schedule.csv",
     "security.csv",
     "violations.csv",
+    "violations.parquet",
     "binding.csv",
     "prices.csv",
     "network.json",
@@ -38,6 +39,7 @@ _FILES = (
     "vehicles.parquet",
     "report.html",
 )
+_MOST_ROWS = 20_000  # of violations.csv, beyond which it keeps only the worst of each state and of each limit
 _PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "daqp", "highspy")
 
 
@@ -70,6 +72,8 @@ def write_result(result: Result, folder: str | Path) -> SavedResult:
     with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":
             summary["notes"] += _write_vehicles(result, new / "vehicles.parquet")
+        if len(result.violations) > _MOST_ROWS:
+            tables["violations"] = _abridged(result.violations, summary, new / "violations.parquet")
         for name, table in tables.items():
             write_csv(table, new / f"{name}.csv")
         if len(prices := result.price_steps):
@@ -124,6 +128,18 @@ def _summary(result: Result) -> dict[str, Any]:
         "seed": study.seed,
         "versions": {"python": platform.python_version()} | {name: version(name) for name in _PACKAGES},
     }
+
+
+def _abridged(violations: pd.DataFrame, summary: dict[str, Any], whole: Path) -> pd.DataFrame:
+    """Keep a long table in a compact file, and return the part of it that a spreadsheet should show."""
+    violations.to_parquet(whole, index=False, compression="zstd")
+    worst = violations[~violations.duplicated(["hour", "outage"]) | ~violations.duplicated(["kind", "where"])]
+    summary["all_violations"] = whole.name
+    summary["notes"].append(
+        f"violations.csv has the worst row of each state and of each limit: {len(worst):,} of {len(violations):,}. "
+        f"{whole.name} has them all."
+    )
+    return worst
 
 
 def _schedule_notes(result: Result) -> list[str]:

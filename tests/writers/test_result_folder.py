@@ -145,3 +145,18 @@ def test_a_damaged_folder_is_explained(tmp_path, name, text, message):
     (tmp_path / name).write_text(text)
     with pytest.raises(evlab.InputError, match=message):
         read_result(tmp_path)
+
+
+def test_a_long_table_of_violations_is_abridged_and_nothing_is_lost(reference, tmp_path, monkeypatch):
+    result = evlab.check(reference, 1.3 * reference.forecast_mw)
+    whole = result.violations
+    monkeypatch.setattr("evlab.writers.result_folder._MOST_ROWS", len(whole) - 1)
+    result.save(tmp_path)
+    short = pd.read_csv(tmp_path / "violations.csv")
+    assert len(short) < len(whole) and short.value[0] == pytest.approx(whole.value[0], nan_ok=True)
+    for columns in (["hour", "outage"], ["kind"]):
+        assert set(short[columns].itertuples(index=False)) == set(whole[columns].itertuples(index=False))
+    pd.testing.assert_frame_equal(read_result(tmp_path).violations, whole)
+
+    evlab.check(reference).save(tmp_path)
+    assert not (tmp_path / "violations.parquet").exists() and len(read_result(tmp_path).violations) < len(whole)

@@ -1,0 +1,1 @@
+"""What a result says: its tables, and its verdict in words."""

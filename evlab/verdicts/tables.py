@@ -1,0 +1,128 @@
+"""A result's arrays as labelled tables."""
+
+import numpy as np
+import pandas as pd
+
+from evlab.grid import INTACT
+from evlab.limits import KEPT, NOISE, excess, limit_labels, limit_values, limited_values, waived, without_charging
+from evlab.powerflow import power_flow
+from evlab.quantities import HOURS, Floats, Ints
+from evlab.security import Screening, batches
+from evlab.solvers.history import Iteration
+from evlab.study import Study
+
+NO_SOLUTION = "no solution"
+_COLUMNS = ["iteration", "solver", "total", "violated", "cuts", "lowest_vm_pu", "models", "master_s", "longest_slave_s"]
+
+
+def schedule_table(study: Study, schedule_mw: Floats) -> pd.DataFrame:
+    """A row per hour and aggregator."""
+    return pd.DataFrame(
+        {
+            "hour": np.repeat(np.arange(HOURS), len(study.names)),
+            "aggregator": study.names * HOURS,
+            "forecast_mw": study.forecast_mw.ravel(),
+            "min_mw": study.min_mw.ravel(),
+            "max_mw": study.max_mw.ravel(),
+            "scheduled_mw": schedule_mw.ravel(),
+        }
+    )
+
+
+def security_table(study: Study, screening: Screening) -> pd.DataFrame:
+    """A row per state. `element` and `index` are the pandapower row that is out."""
+    grid, out, solved = study.grid, np.tile(screening.outages, HOURS), screening.solved.ravel()
+    return pd.DataFrame(
+        {
+            "hour": np.repeat(np.arange(HOURS), len(screening.outages)),
+            "element": np.array([*grid.branch_element, *["gen"] * len(grid.unit_index), "none"], object)[out],
+            "index": np.concatenate([grid.branch_index, grid.unit_index, [-1]])[out],
+            "outage": grid.outage_names(out),
+            "min_vm_pu": screening.min_vm_pu.ravel(),
+            "max_vm_pu": screening.max_vm_pu.ravel(),
+            "max_loading_percent": screening.max_loading_percent.ravel(),
+            "secure": screening.secure.ravel(),
+            "waived": (~screening.secure & (screening.unwaived <= KEPT)).ravel(),
+            "lowest_bus": np.where(solved, np.array(grid.bus_names, object)[screening.lowest_bus.ravel()], ""),
+            "fullest_branch": np.where(solved, grid.outage_names(screening.fullest_branch.ravel()), ""),
+        }
+    )
+
+
+def not_studied(study: Study) -> pd.DataFrame:
+    """The branches whose loss is left out, with the reason."""
+    grid = study.grid
+    table = pd.DataFrame(
+        {
+            "element": grid.branch_element,
+            "index": grid.branch_index,
+            "outage": grid.branch_names,
+            "reason": np.where(grid.splits, "its loss splits the grid", "not in the study's list"),
+        }
+    )
+    return table.drop(index=list(study.outages), errors="ignore").reset_index(drop=True)
+
+
+def limit_table(study: Study, schedule_mw: Floats, screening: Screening) -> pd.DataFrame:
+    """A row for each limit that is broken or binding, in each state, worst first.
+
+    `value`, `limit`, `excess` and `without_charging` are in `unit`. `cause` is "grid" when the limit is broken with no
+    charging too, else "charging". `shortfall` is the excess that no waiver covers. A limit is `binding` when
+    charging moves it and it is within tolerance of its bound. A state with no solution has one row, with no numbers.
+    """
+    hours, columns = np.nonzero((screening.unwaived > -KEPT) | ~screening.secure)
+    outages = screening.outages[columns]
+    parts = [_rows(study, schedule_mw, hours[part], outages[part]) for part in batches(study, max(len(hours), 1))]
+    table = pd.concat(parts).sort_values("severity", ascending=False, kind="stable")
+    return table.drop(columns="severity").reset_index(drop=True)
+
+
+def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.DataFrame:
+    flow, before = power_flow(study, schedule_mw[hours], hours, outages), without_charging(study, hours, outages)
+    past, past_before = excess(study, flow), excess(study, before)
+    permitted = waived(study, before)
+    left = past - permitted
+    binding = (np.abs(left) <= KEPT) & ~(np.abs(past - past_before) < NOISE)
+    broken = past > KEPT
+    broken[~flow.solved, 0] = True  # the one row of a state with no solution
+    at = state, limit = np.nonzero(broken | binding)
+
+    solved, labels = flow.solved[state], limit_labels(study.grid).iloc[limit]
+    tolerance = labels.tolerance.to_numpy()
+    severity = np.where(solved, left[at], np.where(np.isinf(permitted[at]), -np.inf, np.inf))
+    return pd.DataFrame(
+        {
+            "hour": hours[state],
+            "outage": study.grid.outage_names(outages[state]),
+            "kind": np.where(solved, labels.kind, NO_SOLUTION),
+            "where": np.where(solved, labels["where"], ""),
+            "unit": np.where(solved, labels.unit, ""),
+            "value": limited_values(flow)[at],
+            "limit": np.where(solved, limit_values(study)[(outages[state] != INTACT).astype(int), limit], np.nan),
+            "excess": past[at] * tolerance,
+            "shortfall": np.maximum(left[at], 0) * tolerance,
+            "without_charging": np.where(solved, limited_values(before)[at], np.nan),
+            "cause": np.where(~before.solved[state] | (solved & (past_before[at] > NOISE)), "grid", "charging"),
+            "broken": broken[at],
+            "waived": broken[at] & (severity <= KEPT),
+            "binding": binding[at],
+            "severity": severity,
+        }
+    )
+
+
+def iteration_table(history: tuple[Iteration, ...]) -> pd.DataFrame:
+    """A row per iteration, counted from 1."""
+    rows = [{**vars(it), "iteration": number, "cuts": len(it.cuts)} for number, it in enumerate(history, 1)]
+    return pd.DataFrame([[row[column] for column in _COLUMNS] for row in rows], columns=_COLUMNS)
+
+
+def price_table(history: tuple[Iteration, ...]) -> pd.DataFrame:
+    """A row per Lagrangian step. With several energy rows, it shows the one whose gap matters most."""
+    rows = []
+    for number, iteration in enumerate(history, 1):
+        for model, responses in enumerate(iteration.responses, 1):
+            for step, response in enumerate(responses, 1):
+                row = np.argmax(np.where(response.price != 0, np.abs(response.gap_mwh), response.gap_mwh))
+                rows.append((number, model, step, response.price[row], response.gap_mwh[row]))
+    return pd.DataFrame(rows, columns=["iteration", "model", "step", "price", "gap_mwh"])

@@ -1,0 +1,99 @@
+"""A verdict in words. Each one says what it covers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from evlab.limits import KEPT
+from evlab.objectives import Objectives
+from evlab.security import Screening
+from evlab.study import Study
+from evlab.verdicts.tables import NO_SOLUTION
+
+Limits = Callable[[], pd.DataFrame]  # gives `limit_table`, which takes power flows and is not always needed
+
+_OPENINGS = {
+    "intact_only": "Only the intact grid was checked, so this says nothing about outages.",
+    "infeasible": "No schedule was found that keeps the limits; this one breaks them least.",
+    "not_converged": "The solver stopped before it converged; this is its least-violating schedule.",
+}
+
+
+def coverage(study: Study, screening: Screening, limits: Limits) -> dict[str, Any]:
+    """The outages studied out of all, and the states that are broken or waived."""
+    excused, worst = ~screening.secure & (screening.unwaived <= KEPT), None
+    if (excused & screening.solved).any():
+        rows = limits()[limits().waived]
+        share = (rows.excess / rows["limit"].abs().clip(lower=1)) * np.where(rows.unit == "pu", 10, 1)
+        worst = describe(rows.loc[share.idxmax()])  # 0.1 pu weighs as much as twice a rating
+    return {
+        "branch_outages": len(study.outages) - len(study.unit_outages),
+        "branches": len(study.grid.branch_names),
+        "unit_outages": len(study.unit_outages),
+        "states": screening.secure.size,
+        "broken": int((screening.unwaived > KEPT).sum()),
+        "waived": int(excused.sum()),
+        "waived_unsolved": int((excused & ~screening.solved).sum()),
+        "worst_waived": worst,
+    }
+
+
+def message(status: str, covered: dict[str, Any], limits: Limits) -> str:
+    """A status and its `coverage` in a few sentences."""
+    states, broken, waived, unsolved = (covered[key] for key in ("states", "broken", "waived", "waived_unsolved"))
+    said, kept = [_OPENINGS[status]] if status in _OPENINGS else [], states - broken - waived
+    if broken:
+        said.append(f"{broken:,} of {states:,} states break a limit{' that is not waived' * bool(waived)}.")
+        said.append(f"The worst: {describe(limits().iloc[0])}.")
+    elif waived:
+        said.append(f"{f'Only {kept:,}' if kept else 'None'} of {states:,} states keep their limits.")
+    else:
+        said.append(f"All {states:,} states keep their limits.")
+    if waived:
+        said.append(f"{waived:,} of {states:,} are waived, because they fail with no charging too.")
+    if unsolved:
+        said.append(f"Of those, {unsolved:,} have no power flow solution, so nothing in them is checked.")
+    if covered["worst_waived"]:
+        said.append(f"The worst waived value: {covered['worst_waived']}.")
+    return " ".join([*said, f"Outages studied: {_studied(covered)}."])
+
+
+def figures(values: Objectives, energy_mwh: float, screening: Screening, covered: dict[str, Any]) -> dict[str, str]:
+    """The headline figures by name, rounded for reading."""
+    states, broken, waived = (covered[key] for key in ("states", "broken", "waived"))
+    which = "N-1" if len(screening.outages) > 1 else "intact"
+    return {
+        "voltage": f"{values.voltage:.3e}",
+        "losses": f"{values.losses:.3e}",
+        "deviation": f"{values.deviation:.3f}",
+        **{name: f"{value:,.2f}" if value >= 100 else f"{value:.4g}" for name, value in values.more.items()},
+        "total": f"{values.total:.5f}",
+        "energy (MWh)": f"{energy_mwh:,.1f}",
+        f"lowest {which} voltage (pu)": f"{np.fmin.reduce(screening.min_vm_pu, axis=None):.4f}",
+        f"highest {which} loading (%)": f"{np.fmax.reduce(screening.max_loading_percent, axis=None):.1f}",
+        "outages studied": _studied(covered),
+        "states that break a limit": f"{broken + waived:,} of {states:,}"
+        + f" ({waived:,} waived, {broken:,} not)" * bool(waived),
+    }
+
+
+def describe(row: pd.Series) -> str:
+    """One row of `limit_table` as a sentence."""
+    state = f"in hour {row.hour} with " + ("the grid intact" if row.outage == "intact" else f"{row.outage} out")
+    cause = ", and that is so with no charging too" if row.cause == "grid" else ""
+    if row.kind == NO_SOLUTION:
+        return f"{state}, the power flow has no solution{cause}"
+    digits, unit = (4, "pu") if row.unit == "pu" else (2, row.unit)
+    found = f"{state}, {row['where']} is at {row.value:.{digits}f} {unit} against a limit of {row.limit:g} {unit}"
+    if row.waived:
+        return found
+    return f"{found} ({row.kind}, a shortfall of {row.shortfall:.{digits}f} {'points' if unit == '%' else unit})" + (
+        ", a limit that is broken with no charging too" if cause else ""
+    )
+
+
+def _studied(covered: dict[str, Any]) -> str:
+    units = f", and {covered['unit_outages']:,} units" if covered["unit_outages"] else ""
+    return f"{covered['branch_outages']:,} of {covered['branches']:,} branches{units}"
