@@ -9,11 +9,12 @@ from typing import Any
 import pandas as pd
 
 from evlab.generation.record import Search
-from evlab.generation.tables import generation_table
+from evlab.generation.tables import bus_prices, generation_table
 from evlab.objectives import Objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
 from evlab.solvers.history import Iteration
+from evlab.solvers.optimise import Outcome
 from evlab.study import Energy, Study
 from evlab.verdicts import tables, wording
 from evlab.writers.result_folder import write_result
@@ -52,6 +53,11 @@ class Result:
     def generation(self) -> pd.DataFrame | None:
         """With a `[generation]` table, a row per hour and unit: whether it runs, its output and its fuel."""
         return generation_table(self.study, self.schedule_mw) if self.study.generation else None
+
+    @cached_property
+    def prices(self) -> pd.DataFrame | None:
+        """With a `[generation]` table, dollars per MWh by hour and aggregator. Finding them takes one more solve."""
+        return bus_prices(Outcome(self.study, self.schedule_mw, self.status, self.screening), self.method)
 
     @cached_property
     def _limits(self) -> pd.DataFrame:

@@ -2,11 +2,17 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from evlab.generation.prices import prices
 from evlab.generation.units import COSTS, TIMING, fuel_usd
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS, Floats
+from evlab.quantities import HOURS, TOLERANCE_MW, Floats
+from evlab.security import PASSED
+from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study
+
+_MOST_LAYERS = 8
 
 
 def generation_table(study: Study, schedule_mw: Floats) -> pd.DataFrame:
@@ -43,3 +49,52 @@ def costs_table(study: Study) -> pd.DataFrame:
         for piece in units.costs[unit]
     ]
     return pd.DataFrame(rows, columns=["index", "unit", *COSTS])
+
+
+def wind_mw(study: Study) -> Floats:
+    """All the farms' output, of shape (hours,)."""
+    return sum((farm.output_mw for farm in study.wind), np.zeros(HOURS))
+
+
+def merit_order_mw(table: pd.DataFrame) -> pd.DataFrame:
+    """A generation table's outputs, with a row per hour and a column per unit: the lowest fuel cost per MWh first."""
+    day = table.groupby("unit", sort=False)[["fuel_usd", "p_mw"]].sum()
+    order = (day.fuel_usd / day.p_mw.where(day.p_mw > 0)).sort_values(kind="stable").index
+    return table.pivot(index="hour", columns="unit", values="p_mw")[order]
+
+
+def stack(output_mw: pd.DataFrame, wind_mw: ArrayLike | None = None) -> tuple[list[tuple[str, Floats, Floats]], Floats]:
+    """A dispatch stack: each layer's name, lower edge and upper edge, from the bottom up, and the top of them all.
+
+    Many units are gathered into a few layers of like energy. Power that units draw hangs below zero.
+    """
+    output_mw = output_mw.fillna(0)
+    given_mw, drawn_mw = output_mw.clip(lower=0), output_mw.clip(upper=0).sum(axis=1)
+    layer = np.arange(len(output_mw.columns))
+    if len(layer) > _MOST_LAYERS:
+        given_mw = given_mw.loc[:, given_mw.any()]
+        energy_mwh = given_mw.sum().to_numpy()
+        layer = ((energy_mwh.cumsum() - energy_mwh / 2) / energy_mwh.sum() * _MOST_LAYERS).astype(int)
+        layer = layer.clip(max=_MOST_LAYERS - 1)
+    top_mw = np.zeros(len(output_mw)) if wind_mw is None else np.asarray(wind_mw, float)
+    layers = [("wind", 0 * top_mw, top_mw)] * bool(top_mw.any())
+    for names in (given_mw.columns[layer == each] for each in np.unique(layer)):
+        below_mw, top_mw = top_mw, top_mw + given_mw[names].sum(axis=1).to_numpy()
+        layers.append((f"unit {names[0]}" + f" and {len(names) - 1:,} more" * (len(names) > 1), below_mw, top_mw))
+    if drawn_mw.min() < -TOLERANCE_MW:
+        layers.append(("drawn by units", drawn_mw.to_numpy(), 0 * top_mw))
+    return layers, top_mw
+
+
+def bus_prices(outcome: Outcome, method: str) -> pd.DataFrame | None:
+    """Dollars per MWh, with a row per hour and a column per aggregator. NaN where no price was found.
+
+    A day that breaks the limits that its method was to keep has no prices, and nor has one that was not planned whole.
+    """
+    secure = method != "no-security"
+    kept = outcome.status in PASSED or (not secure and outcome.status == "insecure")
+    if outcome.study.generation is None or method == "operate" or not kept:
+        return None
+    usd_per_mwh = prices(outcome, Options(security=secure))
+    table = pd.DataFrame(usd_per_mwh, columns=outcome.study.names).rename_axis("hour")
+    return table if np.isfinite(usd_per_mwh).any() else None

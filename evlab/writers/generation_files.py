@@ -3,13 +3,17 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from evlab.dispatch import running, unit_settings
 from evlab.generation.record import Search
+from evlab.generation.tables import wind_mw
+from evlab.generation.units import switches
 from evlab.quantities import HOURS, Floats
 from evlab.study import Study
 
 FILES = ("units.csv", "costs.csv", "generation.csv", "baseline_setpoints.csv")
+_MOST_PRICED = 10_000  # buses x states in an hour. Prices take another solve, which on a larger grid must be asked for
 
 
 def unit_values(study: Study) -> dict[str, Floats]:
@@ -25,9 +29,19 @@ def generation_summary(study: Study, search: Search | None) -> dict[str, Any]:
     if (generation := study.generation) is None:
         return {}
     keys = "redispatch", "voltage_control", "redispatch_range_mw", "voltage_range_pu"
+    on = running(study)
+    starts = sum(bool(on[hour, unit]) for unit, hour, _ in switches(generation.units, on))
     return {
         "reserve": generation.reserve,
-        "generation": {key: getattr(generation, key) for key in keys},
+        "generation": {key: getattr(generation, key) for key in keys}
+        | {"starts": starts, "wind_mw": wind_mw(study).tolist()},
         "commitment": {"method": generation.commitment if isinstance(generation.commitment, str) else "table"}
         | (search.summary() if search else {}),
     }
+
+
+def priced_schedule(result: Any) -> pd.DataFrame:
+    """A result's schedule table, with each row's price if there is one at hand or quick to find."""
+    quick = len(result.study.grid.bus_names) * len(result.screening.outages) <= _MOST_PRICED
+    prices = result.prices if quick else vars(result).get("prices")
+    return result.schedule if prices is None else result.schedule.assign(usd_per_mwh=prices.to_numpy().ravel())

@@ -20,7 +20,7 @@ from evlab.study import Study
 from evlab.vehicles import fleets, nearest_mw
 from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
 from evlab.writers.generation_files import FILES as _GENERATION_FILES
-from evlab.writers.generation_files import generation_summary, unit_values
+from evlab.writers.generation_files import generation_summary, priced_schedule, unit_values
 from evlab.writers.result_page import by_limit, render_report
 from evlab.writers.vehicle_table import write_vehicles
 
@@ -68,6 +68,7 @@ def write_result(result: Result, folder: str | Path) -> SavedResult:
     tables = {name: getattr(result, name) for name in ("schedule", "security", "violations", "binding")}
     if study.generation is not None:
         tables |= {"generation": result.generation, "units": units_table(study), "costs": costs_table(study)}
+        tables["schedule"] = priced_schedule(result)
     saved = SavedResult(summary, **tables)
     with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":

@@ -9,12 +9,15 @@ import pandas as pd
 
 from evlab.quantities import HOURS, Floats
 from evlab.readers.results import SavedResult
+from evlab.writers.charts import Axis
+from evlab.writers.generation_page import generation_section
 from evlab.writers.pages import render
 
-_MAP_ROWS = 40  # the outages shown in detail; the others are folded away
+# The page does not grow past these sizes. The folder's tables hold everything.
+_MAP_ROWS, _FOLDED_ROWS = 40, 300  # the outages shown in detail, and the next worst
 _TABLE_ROWS = 25
-_CHARTS = 12
-_WIDTH, _HEIGHT = 240, 110  # of a chart's plotting area
+_CHARTS, _COLUMNS = 12, 50  # aggregators that are drawn, and that are in the table
+_LISTED = 200  # notes, and outages not studied for one reason
 _SHOWN = ["outage", "kind", "where", "unit", "value", "limit", "without_charging"]
 _CLASSES = np.array(["kept", "waived", "binding", "grid", "charging"])  # a state shows the last that applies
 
@@ -36,16 +39,21 @@ def render_report(saved: SavedResult) -> str:
     charts = [("All aggregators", np.sum(list(days.values()), axis=0))] * (len(days) > 1) + list(days.items())
     return render(
         "result.html",
-        {"number": _number, "hours": _hours},
+        {"number": _number, "hours": _hours, "usd": _usd},
         summary=saved.summary,
         security=saved.security,
         energy_mwh=schedule.scheduled_mw.sum(),
         moved=not np.array_equal(schedule.scheduled_mw, schedule.forecast_mw),
-        days=days,
+        days=dict(list(days.items())[:_COLUMNS]),
+        aggregators=len(days),
+        generation=generation_section(saved),
         charts=[_chart(name, day) for name, day in charts[:_CHARTS]],
         hidden_charts=max(len(charts) - _CHARTS, 0),
         outages=_map(saved.security, groups),
+        studied=saved.security.outage.nunique() - 1,
         map_rows=_MAP_ROWS,
+        table_rows=_TABLE_ROWS,
+        listed=_LISTED,
         limits={name: rows[:_TABLE_ROWS].to_dict("records") for name, rows in limits.items()},
         counts={name: len(rows) for name, rows in limits.items()},
     )
@@ -78,7 +86,7 @@ def _map(security: pd.DataFrame, groups: dict[str, pd.DataFrame]) -> list[dict[s
     lowest, highest = np.fmin.reduce(vm, axis=1), np.fmax.reduce(loading, axis=1)
     order = np.lexsort([lowest, *(-(level == rank).sum(axis=1) for rank in range(1, len(_CLASSES))), names != "intact"])
     rows = []
-    for shown, row in enumerate(order):
+    for shown, row in enumerate(order[: _MAP_ROWS + _FOLDED_ROWS]):
         states = list(zip(_CLASSES[level[row]].tolist(), np.isnan(vm[row]).tolist(), strict=True))
         if shown < _MAP_ROWS:
             cells = [(*state, 1, vm[row, hour], loading[row, hour]) for hour, state in enumerate(states)]
@@ -90,21 +98,15 @@ def _map(security: pd.DataFrame, groups: dict[str, pd.DataFrame]) -> list[dict[s
 
 def _chart(name: str, day: Floats) -> dict[str, Any]:
     """SVG points for a day of shape (4, hours): forecast, minimum, maximum and schedule."""
-    peak = max(day.max(), 1e-6)
-    power = 10 ** np.floor(np.log10(peak / 4))
-    step = next(size * power for size in (1, 2, 2.5, 5, 10) if 4 * size * power >= peak)
-    top = np.ceil(peak / step) * step
-    x = np.repeat(np.arange(HOURS + 1), 2)[1:-1] * _WIDTH / HOURS
-    forecast, low, high, scheduled = (
-        [f"{a:g},{b:.1f}" for a, b in zip(x, np.repeat(_HEIGHT * (1 - values / top), 2), strict=True)] for values in day
-    )
-    return {
-        "name": name,
-        "forecast": " ".join(forecast),
-        "bounds": " ".join(high + low[::-1]),
-        "scheduled": " ".join(scheduled),
-        "ticks": [(round(_HEIGHT * (1 - mw / top), 1), f"{mw:,g}") for mw in np.arange(0, top + step / 2, step)],
-    }
+    axis, (forecast, low, high, scheduled) = Axis.around(day), day
+    lines = {"forecast": axis.line(forecast), "scheduled": axis.line(scheduled)}
+    return {"name": name, "bounds": axis.band(low, high), "ticks": axis.ticks, **lines}
+
+
+def _usd(value: float | None, decimals: int = 0) -> str:
+    if value is None or np.isnan(value):
+        return "\u2013"
+    return "\u2212" * bool(round(value, decimals) < 0) + f"${abs(value):,.{decimals}f}"
 
 
 def _number(value: float | None, style: str) -> str:

@@ -49,10 +49,22 @@ def test_users_text_stays_text_and_the_page_stands_alone(saved):
     assert not re.search(r"<script|<link|src=|url\(|https?:", page)
 
 
-def test_a_large_grid_keeps_every_outage_in_a_small_page(saved):
-    calm = saved.security.query("outage == '6-7'")
-    many = calm.loc[calm.index.repeat(1400)].assign(outage=[f"b{at}" for at in range(1400)] * 24)
-    page = render_report(replace(saved, security=pd.concat([many, saved.security], ignore_index=True)))
-    names = re.findall(r'<th title="([^"]+)"', page)
-    assert (names[:2], len(names)) == (["intact", "4-9"], 1403)
-    assert len(page) < 400_000
+def test_a_large_grid_gives_a_small_page_that_keeps_the_worst_and_counts_the_rest(saved):
+    def copies(rows, count, column):
+        return pd.concat([rows.assign(**{column: f"x{at}"}) for at in range(count)], ignore_index=True)
+
+    many = copies(saved.security.query("outage == '6-7'"), 1400, "outage")
+    flickering = copies(saved.violations.query("hour % 2 == 0"), 1400, "outage").assign(where=lambda rows: rows.outage)
+    summary = {"notes": ["a note"] * 5000, "not_studied": [{"outage": "1-2", "reason": "not listed"}] * 5000}
+    large = replace(
+        saved,
+        summary=saved.summary | summary,
+        schedule=copies(saved.schedule.query("aggregator == 'EV1'"), 500, "aggregator"),
+        security=pd.concat([many, saved.security], ignore_index=True),
+        violations=pd.concat([flickering, saved.violations], ignore_index=True),
+    )
+    page = render_report(large)
+    assert re.findall(r'<th title="([^"]+)"', page)[:2] == ["intact", "4-9"]
+    for count, file in [("1,402", "security.csv"), ("500", "schedule.csv"), ("5,000", "summary.json")]:
+        assert f" of {count}; {file} has them all" in page
+    assert "1,402 of 6,402" in page and len(page) < 400_000
