@@ -24,6 +24,7 @@ def generation_section(saved: SavedResult) -> dict[str, Any] | None:
     fuel_usd = table.groupby("unit").fuel_usd.sum()
     return {
         "fuel_usd": fuel_usd.sum(),
+        "unsolved": output_mw.isna().any(axis=None),
         "units": len(on.columns),
         "always": int(on.all().sum()),
         "never": int((~on.any()).sum()),

@@ -37,7 +37,7 @@ def test_the_page_gives_the_cost_the_hours_and_the_prices_worked_by_hand(result,
     assert f"The day costs ${result.objectives.cost:,.0f}" in page
     spells = re.findall(r'class="(on|off)" colspan="(\d+)"', next(x for x in page.split("\n") if "<th>1#2<" in x))
     assert spells[0] == ("off", "6") and spells[1][0] == "on"
-    assert read_schedule(folder / "schedule.csv", result.study) == pytest.approx(result.schedule_mw)
+    assert read_schedule(folder / "schedule.csv", ["EV"]) == pytest.approx(result.schedule_mw)
 
 
 def test_a_day_that_breaks_limits_has_no_prices_and_its_cost_is_no_good_news(result, tmp_path):
