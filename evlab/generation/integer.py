@@ -24,7 +24,7 @@ from evlab.study import Study
 _SIZE = 1e6  # the objective is scaled to about this, which suits the solver's absolute tolerances
 _PENALTY = 0.02  # of the total, for each tolerance past a limit or each MW out of balance
 _ROUNDING_MW = 1e-4  # a reserve that is met exactly must not start another unit
-_FIRST_TANGENTS, _DEVIATION_TANGENTS = 6, 13
+_FIRST_TANGENTS, _DEVIATION_TANGENTS = 10, 13
 _MOST_REFINEMENTS = 6
 _MOST_NODES = 2000  # unlike a limit on time, this gives the same answer on every machine
 

@@ -39,7 +39,7 @@ class _Loop:
         self.losses = first_losses(study)
         fuel = fuel_usd(study.generation.units, np.array(True), unit_setpoints_mw(study))
         # A proof much finer than the estimate of the losses would say nothing.
-        gap = float(np.clip(0.01 * self.losses.offset.sum() / _energy_mwh(study), 1e-6, 1e-3))
+        gap = float(np.clip(0.05 * self.losses.offset.sum() / _energy_mwh(study), 1e-6, 1e-3))
         self.cheapest = Goal(1 / max(np.abs(fuel).sum(), 1.0), study.forecast_mw, gap=gap)
         size = len(grid.bus_names) * (len(study.outages) + 1) * len(grid.unit_index)
         self.patience = int(np.clip(_WORK / size, *_PATIENCE))

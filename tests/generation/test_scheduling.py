@@ -191,11 +191,27 @@ def committed():
     return evlab.solve(evlab.load_study("committed"))
 
 
-def test_committed_has_its_three_calibrated_properties(committed):
+def test_committed_stops_some_units_at_night(committed):
     on = hourly(committed, "on")
     assert (on.loc[3] == 0).sum() >= 2 and on.loc[12].all()
-    assert not committed.search.rounds[0].secure
-    assert committed.status == "secure"
+
+
+def test_committed_is_insecure_under_the_commitment_that_ignores_the_network(committed):
+    first = committed.search.rounds[0]
+    stopped = ~first.on[:, committed.study.generation.units.names.index("39")]
+    assert not first.secure and stopped[:6].all() and first.insecure[stopped].all()
+
+
+def test_committed_is_secure_in_advance(committed):
+    assert committed.status == "secure" and committed.search.method == "in_advance"
+
+
+def test_committed_leaves_room_for_forecast_error(committed):
+    study = evlab.load_study("committed")
+    wind = tuple(replace(farm, output_mw=farm.output_mw - farm.capacity_mw / 5) for farm in study.wind)
+    generation = replace(study.generation, commitment=committed.study.plan.on, reserve=0)
+    worse = replace(study, load_factor=1.06 * study.load_factor, wind=wind, generation=generation)
+    assert evlab.check(worse, 1.05 * committed.schedule_mw).status == "secure"
 
 
 def test_committed_keeps_its_times_ramps_and_reserve(committed):
@@ -206,4 +222,4 @@ def test_committed_keeps_its_times_ramps_and_reserve(committed):
     on = hourly(committed, "on")
     assert (hourly(committed, "p_mw").where(on == 1).diff().abs().max() <= table.ramp_mw_per_h + 0.01).all()
     load_mw = study.load_factor * study.net.load.p_mw.sum() + committed.schedule_mw.sum(axis=1)
-    assert (on @ table.max_mw >= 1.1 * load_mw - sum(farm.output_mw for farm in study.wind) - 0.01).all()
+    assert (on @ table.max_mw >= 1.15 * load_mw - sum(farm.output_mw for farm in study.wind) - 0.01).all()
