@@ -1,5 +1,6 @@
 """The N-1 check: a full AC power flow for every hour, intact and after every outage."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from evlab.study import Study
 
 PASSED = ("secure", "secure_with_waivers", "intact_only")
 _BATCH = 500_000  # states x buses in memory at a time: about 100 MB
+_LARGE = 50_000  # outages x buses from which a solver screens only a watch list
+_NEAR = 100  # tolerances from a limit that may put an outage on that list
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,11 +45,18 @@ class Screening:
             return "insecure"
         return "intact_only" if len(self.outages) == 1 else "secure" if self.secure.all() else "secure_with_waivers"
 
-    def violated(self, by: float = KEPT) -> list[tuple[int, int]]:
-        """The (hour, outage) pairs that pass a limit that is not waived by more than `by` tolerances, worst first."""
+    def violated(self, by: float = KEPT, each: float = np.inf) -> list[tuple[int, int]]:
+        """The (hour, outage) pairs that pass a limit that is not waived by more than `by` tolerances, worst first.
+
+        Of an hour's states whose worst limit is the same one, only the first `each` are given.
+        """
         hours, columns = np.nonzero(self.unwaived > by)
-        order = np.argsort(-self.unwaived[hours, columns], kind="stable")
-        return list(zip(hours[order].tolist(), self.outages[columns[order]].tolist(), strict=True))
+        found, seen = [], Counter[tuple[int, int]]()
+        for at in np.argsort(-self.unwaived[hours, columns], kind="stable"):
+            seen[limit := (hours[at], self.worst_limit[hours[at], columns[at]])] += 1
+            if seen[limit] <= each:
+                found.append((int(hours[at]), int(self.outages[columns[at]])))
+        return found
 
 
 def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = None) -> Screening:
@@ -66,6 +76,27 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
         extremes = vm.min(axis=-1), vm.max(axis=-1), loading.max(axis=-1), vm.argmin(axis=-1), loading.argmax(axis=-1)
         parts.append((flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)))
     return Screening(columns, *(np.hstack(field) for field in zip(*parts, strict=True)))
+
+
+class Screener:
+    """Screens a solver's trials. On a large grid it watches only the outages that a full check found worst."""
+
+    def __init__(self, study: Study) -> None:
+        self.study, self.watched = study, dict[int, None]()
+        self._last: tuple[Floats, Screening] | None = None
+
+    def quick(self, schedule_mw: Floats) -> Screening:
+        """Never the ground for a verdict."""
+        return screen(self.study, schedule_mw, list(self.watched)) if self.watched else self.full(schedule_mw)
+
+    def full(self, schedule_mw: Floats) -> Screening:
+        """Every state. Up to a tenth of the outages join the watch list each time."""
+        if self._last is None or self._last[0] is not schedule_mw:
+            self._last = schedule_mw, (screening := screen(self.study, schedule_mw))
+            if (count := len(self.study.outages)) * len(self.study.grid.bus_names) > _LARGE:
+                worst = dict.fromkeys(outage for _, outage in screening.violated(-_NEAR, each=2) if outage != INTACT)
+                self.watched |= dict.fromkeys([*worst, self.study.outages[0]][: count // 10 + 1])
+        return self._last[1]
 
 
 def batches(study: Study, count: int, states_each: int = 1) -> Iterator[slice]:

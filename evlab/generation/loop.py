@@ -5,6 +5,7 @@ or hundreds, nearly linear costs, and as many binding limits. So this loop keeps
 """
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -99,6 +100,12 @@ class LeverLoop(TiedLoop):
             self.penalty = PENALTY
             return True
         return super().make_stricter(step)
+
+    def widen(self, screen: Callable[[Floats], Screening], schedule: Floats) -> bool:
+        """What only the full check found earns fresh patience."""
+        if (found := super().widen(screen, schedule)) and screen == self.screener.full:
+            self.idle = 0
+        return found
 
     def try_step(self, schedule: Floats) -> tuple[Point, Tangents]:
         self.worth /= 1 if self.idle else 2  # an early, high estimate would refuse good steps for good

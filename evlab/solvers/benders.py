@@ -1,7 +1,6 @@
 """The paper's method: a Lagrangian master (13), contingency screening, slaves (14) and cuts (15)."""
 
 import math
-from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import count
 from time import monotonic, perf_counter
@@ -9,7 +8,7 @@ from typing import Literal
 
 from evlab.limits import SOLVED
 from evlab.quantities import Floats
-from evlab.security import Screening, screen
+from evlab.security import Screening
 from evlab.solvers.descent import MAX_STEPS, Descent, Loop
 from evlab.solvers.history import Iteration, record
 from evlab.solvers.slave import Cut, cut_rows, solve_slave
@@ -17,7 +16,7 @@ from evlab.solvers.tangents import join
 from evlab.study import Study
 
 MAX_ITERATIONS = 50
-_SLAVES_PER_HOUR = 40  # in one iteration, worst first; on a large grid their cuts usually cure the rest
+_SLAVES_PER_LIMIT = 3  # in one hour and iteration, worst first; their cuts usually cure the other states that break it
 
 Ending = Literal["converged", "blocked", "stopped"]
 Report = Callable[[Iteration], None]
@@ -44,30 +43,32 @@ def benders(
 
     "blocked" means that a slave or the master has no answer. Cuts from an AC model can be wrong, so that is no proof.
     """
-    ending, master, screening = decompose(Loop, Slaves(study), relaxation, max_iterations, report)
-    return ending, master.schedule_mw, screening
+    ending, master = decompose(Loop, Slaves(study), relaxation, max_iterations, report)
+    return ending, master.schedule_mw, master.screening()
 
 
 def decompose(
     loop: type[Loop], slaves: "Slaves", relaxation: bool, most: int, report: Report, deadline: float = math.inf
-) -> tuple[Ending, Descent, Screening]:
+) -> tuple[Ending, Descent]:
     """`benders` with any kind of master and slaves. It returns the whole master, not only its schedule."""
     study, master, best = slaves.study, None, None
     for iteration in count(1):
         began = perf_counter()
         master = loop(study, slaves.rows, master).descend(relaxation, slaves.master_steps, deadline)
-        master_s, screening = perf_counter() - began, screen(study, master.schedule_mw)
+        master_s, screening = perf_counter() - began, master.loop.screener.quick(master.schedule_mw)
+        if master.converged and not screening.violated(by=SOLVED):
+            screening = master.screening()
         violated = screening.violated(by=SOLVED)
         ending = slaves.ending(master, bool(violated))
         new, longest_s, stuck = ([], 0.0, False) if ending else slaves.solve(master.schedule_mw, screening)
         report(record(study, master, screening, master_s, cuts=tuple(new), longest_slave_s=longest_s))
         depth = screening.unwaived.max(axis=1).clip(0, 1e9).sum()
         if best is None or depth <= best[0] or not violated:
-            best = depth, master, screening
+            best = depth, master
         if ending or stuck or iteration >= most or monotonic() > deadline:
             break
     assert best is not None
-    return ending or ("blocked" if stuck else "stopped"), best[1], best[2]
+    return ending or ("blocked" if stuck else "stopped"), best[1]
 
 
 class Slaves:
@@ -86,15 +87,13 @@ class Slaves:
     def solve(self, schedule_mw: Floats, screening: Screening) -> tuple[list[Cut], float, bool]:
         """The new cuts, the longest slave's time, and whether a slave had no answer."""
         new: list[Cut] = []
-        longest_s, taken = 0.0, Counter[int]()
-        for hour, outage in screening.violated(by=SOLVED):
-            taken[hour] += 1
-            if taken[hour] <= _SLAVES_PER_HOUR:
-                began = perf_counter()
-                cut = solve_slave(self.study, schedule_mw, hour, outage)
-                longest_s = max(longest_s, perf_counter() - began)
-                if cut is None:
-                    return new, longest_s, True
-                new.append(cut)
+        longest_s = 0.0
+        for hour, outage in screening.violated(by=SOLVED, each=_SLAVES_PER_LIMIT):
+            began = perf_counter()
+            cut = solve_slave(self.study, schedule_mw, hour, outage)
+            longest_s = max(longest_s, perf_counter() - began)
+            if cut is None:
+                return new, longest_s, True
+            new.append(cut)
         self.rows = join(self.rows, cut_rows(self.study, new))
         return new, longest_s, False

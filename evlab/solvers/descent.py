@@ -10,7 +10,7 @@ import numpy as np
 
 from evlab.limits import SOLVED
 from evlab.quantities import HOURS, Floats
-from evlab.security import Screening, screen
+from evlab.security import Screener, Screening
 from evlab.solvers.energy import add_vehicle_rows, energy_rows
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
@@ -48,6 +48,10 @@ class Descent:
     responses: tuple[tuple[Response, ...], ...]  # with relaxation: for each model, the prices tried
     loop: "Loop"  # what a later run needs to carry on from here
 
+    def screening(self) -> Screening:
+        """The full AC N-1 check of the schedule."""
+        return self.loop.screener.full(self.schedule_mw)
+
 
 class Loop:
     """Minimises the total (1) within the intact grid's limits and any `fixed` rows.
@@ -64,13 +68,14 @@ class Loop:
     ):
         self.study, self.weights, self.watch, self.states = study, hourly_weights(study), watch, list(INTACT_DAY)
         self.energy = start.loop.energy if start else energy_rows(study)
+        self.screener: Screener = start.loop.screener if start else Screener(study)
         self.price: Floats = start.loop.price if start else np.zeros(0)
         self.others: list[Point] = start.loop.others if start else []
         self.responses: list[tuple[Response, ...]] = []
         self.damping, self.penalty, self.raised = np.zeros(HOURS), PENALTY, False
         self.worth = 0.0  # the cost that one tolerance less of violation justifies
         schedule = start.schedule_mw if start else self.first_schedule()
-        self.add_states(schedule)
+        self.add_states(self.screener.quick, schedule)
         self.centre, self.tangents = self.evaluate(schedule)
         self.fixed = _edges(self.centre) if fixed is None else join(fixed, _edges(self.centre))
 
@@ -88,7 +93,7 @@ class Loop:
                 self.others, self.damping = [], 4 * self.damping + 1
                 continue
             if self.energy.met_by(self.centre.schedule_mw) and self.is_flat(step):
-                converged = not self.make_stricter(step)
+                converged = not (self.make_stricter(step) or self.widen(self.screener.full, self.centre.schedule_mw))
             else:
                 self.judge(step, *self.try_step(step.schedule_mw))
         feasible = bool(self.violation(self.centre).max() <= SOLVED)
@@ -134,8 +139,7 @@ class Loop:
 
     def try_step(self, schedule: Floats) -> tuple[Point, Tangents]:
         """Run the power flows of the model's schedule."""
-        if self.add_states(schedule):
-            self.centre, self.tangents = self.evaluate(self.centre.schedule_mw)
+        self.widen(self.screener.quick, schedule)
         trial, tangents = self.evaluate(schedule)
         self.fixed = join(self.fixed, _edges(trial))
         return trial, tangents
@@ -171,13 +175,19 @@ class Loop:
     def marginal(self) -> Floats | None:
         return None
 
-    def add_states(self, schedule: Floats) -> bool:
+    def add_states(self, screen: Callable[[Floats], Screening], schedule: Floats) -> bool:
         """When watching, screen a schedule, and say whether that brought new states into the model."""
         if self.watch is None:
             return False
-        self.watch(screening := screen(self.study, schedule))
+        self.watch(screening := screen(schedule))
         self.states += (found := self.worst_states(screening, self.states))
         return bool(found)
+
+    def widen(self, screen: Callable[[Floats], Screening], schedule: Floats) -> bool:
+        """`add_states`, and learn about any new ones at the centre."""
+        if found := self.add_states(screen, schedule):
+            self.centre, self.tangents = self.evaluate(self.centre.schedule_mw)
+        return found
 
     @staticmethod
     def worst_states(screening: Screening, known: list[State]) -> list[State]:

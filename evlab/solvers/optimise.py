@@ -9,7 +9,7 @@ from typing import Literal
 from evlab.limits import KEPT
 from evlab.objectives import scales
 from evlab.quantities import Floats
-from evlab.security import Screening, screen
+from evlab.security import Screening
 from evlab.solvers.benders import MAX_ITERATIONS, Slaves, decompose
 from evlab.solvers.descent import MAX_STEPS, Loop
 from evlab.solvers.history import Iteration, record
@@ -54,10 +54,10 @@ def optimise(study: Study, options: Options, loop: type[Loop] = Loop, slaves: ty
             history.append(iteration)
             say(f"iteration {len(history)}: {iteration.violated} states violated, {len(iteration.cuts)} cuts")
 
-        ending, start, screening = decompose(loop, slaves(study), relaxation, limit or MAX_ITERATIONS, report, deadline)
+        ending, start = decompose(loop, slaves(study), relaxation, limit or MAX_ITERATIONS, report, deadline)
         if ending != "blocked":
-            status = screening.status if ending == "converged" else "not_converged"
-            return Outcome(given, start.schedule_mw, status, screening, tuple(history), start.loop.marginal())
+            status = start.screening().status if ending == "converged" else "not_converged"
+            return Outcome(given, start.schedule_mw, status, start.screening(), tuple(history), start.loop.marginal())
         say("the cuts leave no schedule; the direct solve checks that")
         limit, start, relaxation = (None, start, relaxation) if loop.takes_over else (None, None, False)
 
@@ -66,7 +66,7 @@ def optimise(study: Study, options: Options, loop: type[Loop] = Loop, slaves: ty
 
     began = perf_counter()
     descent = loop(study, None, start, watch if secure else None).descend(relaxation, limit or MAX_STEPS, deadline)
-    seconds, screening = perf_counter() - began, screen(study, descent.schedule_mw)
+    seconds, screening = perf_counter() - began, descent.screening()
     history.append(record(study, descent, screening, seconds, solver="direct" if secure else "master"))
     holds = (screening.unwaived[:, slice(None) if secure else 0] <= KEPT).all()
     status = "not_converged" if not descent.converged else screening.status if holds else "infeasible"
