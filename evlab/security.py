@@ -1,7 +1,7 @@
 """The N-1 check: a full AC power flow for every hour, intact and after every outage."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from evlab.grid import INTACT
 from evlab.limits import KEPT, NOISE, excess, waived, without_charging
 from evlab.powerflow import power_flow
+from evlab.powerflow.searching import on_threads
 from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.study import Study
 
@@ -62,10 +63,9 @@ class Screening:
 def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = None) -> Screening:
     """Check a schedule (hours, aggregators) in the intact grid and under each outage: by default, the study's own."""
     columns = np.array([INTACT, *(study.outages if outages is None else outages)])
-    hours = np.arange(HOURS)[:, None]
-    parts = []
-    for batch in batches(study, len(columns), HOURS):
-        flow = power_flow(study, np.asarray(schedule_mw)[:, None], hours, columns[batch])
+
+    def brief(batch: slice) -> tuple[np.ndarray, ...]:
+        flow = power_flow(study, np.asarray(schedule_mw)[:, None], np.arange(HOURS)[:, None], columns[batch])
         past = excess(study, flow)
         past[~flow.solved] = np.inf
         worst = past.max(axis=-1)
@@ -74,7 +74,9 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
             past[broken] = np.where(np.isinf(permitted), -np.inf, past[broken] - np.nan_to_num(permitted))
         vm, loading = flow.vm_pu, flow.loading_percent
         extremes = vm.min(axis=-1), vm.max(axis=-1), loading.max(axis=-1), vm.argmin(axis=-1), loading.argmax(axis=-1)
-        parts.append((flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)))
+        return flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)
+
+    parts = on_threads(brief, batches(study, len(columns), HOURS))
     return Screening(columns, *(np.hstack(field) for field in zip(*parts, strict=True)))
 
 
@@ -99,7 +101,7 @@ class Screener:
         return self._last[1]
 
 
-def batches(study: Study, count: int, states_each: int = 1) -> Iterator[slice]:
+def batches(study: Study, count: int, states_each: int = 1) -> list[slice]:
     """Split `count` items into runs whose power flows fit in a bounded amount of memory."""
     size = max(1, _BATCH // (states_each * len(study.grid.bus_names)))
-    return (slice(first, first + size) for first in range(0, count, size))
+    return [slice(first, first + size) for first in range(0, count, size)]

@@ -72,6 +72,12 @@ def power_flow(
     cases, outages = np.broadcast_arrays(np.arange(len(case_hour)).reshape(shape), np.asarray(outage, np.int64))
     shape, cases, outages = cases.shape, cases.ravel(), outages.ravel()
 
+    if not (alone := (outages == INTACT).all() and len(cases) == len(case_hour)) and len(case_hour) > 1:
+        first = (case_hour == np.arange(HOURS)[:, None]).argmax(axis=1)[case_hour]  # many states share one intact case
+        same = np.where((decisions == decisions[first]).all(axis=1), first, np.arange(len(first)))
+        kept, position = np.unique(same, return_inverse=True)
+        case_hour, decisions, cases = case_hour[kept], decisions[kept], position[cases]
+
     directions = _directions(study, width)
     set_mw, set_pu = unit_settings(study, decisions, case_hour)
     on, power = running(study)[case_hour], injections_mva(study, np.zeros(running(study).shape))[case_hour] / base
@@ -80,7 +86,6 @@ def power_flow(
     controls = _controls(grid, on, set_pu)
 
     # Every outage starts from its own intact state, so an answer never depends on what was solved before.
-    alone = (outages == INTACT).all() and len(cases) == len(power)
     intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT), thorough), cases)
     on, set_mw, power, controls = on[cases], set_mw[cases], power[cases], controls[cases]
     if len(state := np.flatnonzero(outages >= len(grid.branch_names))):

@@ -1,7 +1,10 @@
 """The searches for a power flow solution. A state has none only when all three fail."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from threading import current_thread
+from typing import Any
 
 import numpy as np
 
@@ -141,12 +144,16 @@ def _run(grid: Grid, directions: Directions, near_pu: float, states: States) -> 
         work = Work(blocks, share, flowing, step, np.ones(buses))
         solve_states(circuit, plan, grid.percent_per_pu, directions, near_pu, part, work)
 
-    if count * effort < _THREADED or (cores := threads()) == 1:
-        run(states)
-        return
-    size = max(_THREADED // effort // 10, 1)
-    with ThreadPoolExecutor(cores) as pool:
-        list(pool.map(run, [_rows(states, slice(first, first + size)) for first in range(0, count, size)]))
+    size = max(_THREADED // effort // 10, 1) if count * effort >= _THREADED else max(count, 1)
+    on_threads(run, [_rows(states, slice(first, first + size)) for first in range(0, count, size)])
+
+
+def on_threads(work: Callable[[Any], Any], parts: list[Any]) -> list[Any]:
+    """`work` for each part, in order. Work that is on one of these threads already stays there."""
+    if len(parts) < 2 or threads() == 1 or current_thread().name.startswith(__name__):
+        return [work(part) for part in parts]
+    with ThreadPoolExecutor(threads(), __name__) as pool:
+        return list(pool.map(work, parts))
 
 
 def threads() -> int:

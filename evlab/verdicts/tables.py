@@ -6,12 +6,14 @@ import pandas as pd
 from evlab.grid import INTACT
 from evlab.limits import KEPT, NOISE, excess, limit_labels, limit_values, limited_values, waived, without_charging
 from evlab.powerflow import power_flow
+from evlab.powerflow.searching import on_threads
 from evlab.quantities import HOURS, Floats, Ints
 from evlab.security import Screening, batches
 from evlab.solvers.history import Iteration
 from evlab.study import Study
 
 NO_SOLUTION = "no solution"
+_CAUSES = np.array(["charging", "grid"], object)  # millions of rows share these two strings
 _COLUMNS = ["iteration", "solver", "total", "violated", "cuts", "lowest_vm_pu", "models", "master_s", "longest_slave_s"]
 
 
@@ -72,7 +74,7 @@ def limit_table(study: Study, schedule_mw: Floats, screening: Screening) -> pd.D
     """
     hours, columns = np.nonzero((screening.unwaived > -KEPT) | ~screening.secure)
     outages = screening.outages[columns]
-    parts = [_rows(study, schedule_mw, hours[part], outages[part]) for part in batches(study, max(len(hours), 1))]
+    parts = on_threads(lambda at: _rows(study, schedule_mw, hours[at], outages[at]), batches(study, len(hours) or 1))
     table = pd.concat(parts).sort_values("severity", ascending=False, kind="stable")
     return table.drop(columns="severity").reset_index(drop=True)
 
@@ -102,7 +104,7 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.D
             "excess": past[at] * tolerance,
             "shortfall": np.maximum(left[at], 0) * tolerance,
             "without_charging": np.where(solved, limited_values(before)[at], np.nan),
-            "cause": np.where(~before.solved[state] | (solved & (past_before[at] > NOISE)), "grid", "charging"),
+            "cause": _CAUSES[1 * (~before.solved[state] | (solved & (past_before[at] > NOISE)))],
             "broken": broken[at],
             "waived": broken[at] & (severity <= KEPT),
             "binding": binding[at],
