@@ -11,7 +11,7 @@ import numpy as np
 from evlab.limits import SOLVED
 from evlab.quantities import HOURS, Floats
 from evlab.security import Screener, Screening
-from evlab.solvers.energy import add_vehicle_rows, energy_rows
+from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
 from evlab.solvers.model import INTACT_DAY, PENALTY, Model, Point, build_model, cost_range, evaluate, hourly_weights
@@ -46,7 +46,8 @@ class Descent:
     feasible: bool  # it keeps the limits and cuts that it was given
     steps: int  # models solved
     responses: tuple[tuple[Response, ...], ...]  # with relaxation: for each model, the prices tried
-    loop: "Loop"  # what a later run needs to carry on from here
+    energy: EnergyRows  # a later run starts from these rows, and lesson 8 adds to them
+    loop: "Loop"  # what else a later run needs to carry on from here
 
     def screening(self) -> Screening:
         """The full AC N-1 check of the schedule."""
@@ -67,7 +68,7 @@ class Loop:
         self, study: Study, fixed: Rows | None = None, start: Descent | None = None, watch: Watch | None = None
     ):
         self.study, self.weights, self.watch, self.states = study, hourly_weights(study), watch, list(INTACT_DAY)
-        self.energy = start.loop.energy if start else energy_rows(study)
+        self.energy = start.energy if start else energy_rows(study)
         self.screener: Screener = start.loop.screener if start else Screener(study)
         self.price: Floats = start.loop.price if start else np.zeros(0)
         self.others: list[Point] = start.loop.others if start else []
@@ -97,7 +98,7 @@ class Loop:
             else:
                 self.judge(step, *self.try_step(step.schedule_mw))
         feasible = bool(self.violation(self.centre).max() <= SOLVED)
-        return Descent(self.centre.schedule_mw, converged, feasible, steps, tuple(self.responses), self)
+        return Descent(self.centre.schedule_mw, converged, feasible, steps, tuple(self.responses), self.energy, self)
 
     def first_schedule(self) -> Floats:
         return np.clip(self.study.forecast_mw, self.study.min_mw, self.study.max_mw)
