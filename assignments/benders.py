@@ -1,7 +1,10 @@
 r"""# A slave, a master and the loop
 
 This follows lesson 6. Four aggregators draw the powers $u$ in one hour. The grid has been replaced by its tangents, so
-a state is secure when $A u \le b$, with a row for each limit. The powers have no bounds. Use cvxpy.
+a state is secure when $A u \le b$, with a row for each limit. The powers have no bounds.
+
+Use cvxpy, and solve with `cp.HIGHS`. Clarabel, the lessons' solver, stops short of the optimum on a few of these
+masters, with only a warning. Whichever you use, make sure that `model.status` is `"optimal"`.
 
 The questions have separate data, so a mistake in one does not carry into the next. Where there is a master, it is
 
