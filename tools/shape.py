@@ -60,11 +60,12 @@ def faults(path: Path) -> list[str]:
         *_outline(notebook, number),
         *_parameters(notebook),
         *_exercises(notebook, number),
+        *_checks(notebook),
+        *_layout(notebook),
         *_storage(notebook),
         (path.stat().st_size <= MAX_BYTES, f"the file must be under {MAX_BYTES // 1000} kB"),
+        (facts_file(path).exists(), f"assert what the prose says in tests/lessons/facts/{facts_file(path).name}"),
     ]
-    if facts_file(path).exists():
-        rules += [*_checks(notebook), *_layout(notebook)]
     return [message for kept, message in rules if not kept]
 
 

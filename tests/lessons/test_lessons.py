@@ -79,9 +79,8 @@ def test_runs_with_other_parameters_and_marks_answers(path, changed, variants, f
 @each_lesson
 def test_stored_outputs_are_current_and_the_facts_hold(path, folder):
     notebook = read(path)
-    if facts_file(path).exists():
-        call = f"['check_facts']({str(facts_file(path))!r}, globals())"
-        notebook.cells.append(new_code_cell(inside(call), execution_count=999))
+    call = f"['check_facts']({str(facts_file(path))!r}, globals())"
+    notebook.cells.append(new_code_cell(inside(call), execution_count=999))
     nbformat.write(notebook, folder / path.name)
     run = nbval(folder / path.name)
     assert run.returncode == 0, run.stdout

@@ -15,6 +15,10 @@ def test_the_slopes_peak_with_the_charging_and_are_negative_at_night(slope):
     assert (slope[2:6] < 0).all() and (slope[8:, 2] < slope[8:, 0]).all()
 
 
+def test_many_buses_are_above_1_pu_at_night(study, forecast_mw, power_flow):
+    assert (power_flow(study, forecast_mw).vm_pu[2:6] > 1).sum(axis=1).min() >= 10
+
+
 def test_one_plane_gives_a_quarter_of_its_promise_and_then_swings(promised, true, forgetful):
     assert (0.75 - true) / (0.75 - promised) == pytest.approx(0.25, abs=0.02)
     assert max(forgetful[6::2]) < 0.75 < min(forgetful[5::2])
@@ -26,7 +30,7 @@ def test_the_tangents_lie_under_a_cost_with_a_kink(true_cost, true_slope, tangen
 
 
 def test_the_promise_rises_to_meet_the_truth(totals, best, forgetful):
-    assert (np.diff(totals[:, 0]) > -1e-7).all() and (np.diff(totals[:, 1]) > 1e-4).any()
+    assert (np.diff(totals[:, 0]) > -1e-7).all() and totals[3, 1] > totals[2, 1] + 1e-4
     assert best - totals[-1, 0] < 1e-7 and min(forgetful) > best + 0.005
 
 
