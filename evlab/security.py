@@ -60,12 +60,12 @@ class Screening:
         return found
 
 
-def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = None) -> Screening:
+def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = None, thorough: bool = True) -> Screening:
     """Check a schedule (hours, aggregators) in the intact grid and under each outage: by default, the study's own."""
-    columns = np.array([INTACT, *(study.outages if outages is None else outages)])
+    hours, columns = np.arange(HOURS)[:, None], np.array([INTACT, *(study.outages if outages is None else outages)])
 
     def brief(batch: slice) -> tuple[np.ndarray, ...]:
-        flow = power_flow(study, np.asarray(schedule_mw)[:, None], np.arange(HOURS)[:, None], columns[batch])
+        flow = power_flow(study, np.asarray(schedule_mw)[:, None], hours, columns[batch], thorough=thorough)
         past = excess(study, flow)
         past[~flow.solved] = np.inf
         worst = past.max(axis=-1)
@@ -84,21 +84,27 @@ class Screener:
     """Screens a solver's trials. On a large grid it watches only the outages that a full check found worst."""
 
     def __init__(self, study: Study) -> None:
-        self.study, self.watched = study, dict[int, None]()
-        self._last: tuple[Floats, Screening] | None = None
+        self.study, self.large = study, len(study.outages) * len(study.grid.bus_names) > _LARGE
+        self._watched, self._last = dict[int, None](), dict[bytes, Screening]()
 
     def quick(self, schedule_mw: Floats) -> Screening:
-        """Never the ground for a verdict."""
-        return screen(self.study, schedule_mw, list(self.watched)) if self.watched else self.full(schedule_mw)
+        """The watched outages. This is never the ground for a verdict."""
+        return screen(self.study, schedule_mw, list(self._watched)) if self._watched else self.full(schedule_mw)
+
+    def rough(self, schedule_mw: Floats) -> Screening:
+        """The same without the slow search for a solution, for a caller that looks again at each violated state."""
+        if self.large and not self._watched:
+            return self.full(schedule_mw)
+        return screen(self.study, schedule_mw, list(self._watched) or None, thorough=False)
 
     def full(self, schedule_mw: Floats) -> Screening:
         """Every state. Up to a tenth of the outages join the watch list each time."""
-        if self._last is None or self._last[0] is not schedule_mw:
-            self._last = schedule_mw, (screening := screen(self.study, schedule_mw))
-            if (count := len(self.study.outages)) * len(self.study.grid.bus_names) > _LARGE:
+        if (key := schedule_mw.tobytes()) not in self._last:
+            self._last = {key: (screening := screen(self.study, schedule_mw))}
+            if self.large:
                 worst = dict.fromkeys(outage for _, outage in screening.violated(-_NEAR, each=2) if outage != INTACT)
-                self.watched |= dict.fromkeys([*worst, self.study.outages[0]][: count // 10 + 1])
-        return self._last[1]
+                self._watched |= dict.fromkeys([*worst, self.study.outages[0]][: len(self.study.outages) // 10 + 1])
+        return self._last[key]
 
 
 def batches(study: Study, count: int, states_each: int = 1) -> list[slice]:

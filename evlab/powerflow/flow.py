@@ -52,7 +52,7 @@ def power_flow(
     outage: ArrayLike = INTACT,
     *,
     sensitivities: bool = False,
-    thorough: bool = True,
+    thorough: bool | Bools = True,
 ) -> Flow:
     """Solve a batch of states. `charging_mw` has shape (..., aggregators); `hour` and `outage` broadcast with `...`.
 
@@ -60,8 +60,8 @@ def power_flow(
     power_flow(study, schedule[18], 18, [3, 4])   one hour, two outages
     power_flow(study, many_points, 18, 3)         one state at many levels of charging
 
-    A study's levers may follow the aggregators as further columns. Without `thorough`, the slow last search for a
-    solution is left out, so an unsolved state is no verdict.
+    A study's levers may follow the aggregators as further columns. Where `thorough` is false, the slow last search
+    for a solution is left out, so an unsolved state is no verdict.
     """
     grid, base, count = study.grid, study.grid.base_mva, len(study.aggregators)
     decisions, hours = np.asarray(charging_mw, float), np.asarray(hour, np.int64)
@@ -86,7 +86,7 @@ def power_flow(
     controls = _controls(grid, on, set_pu)
 
     # Every outage starts from its own intact state, so an answer never depends on what was solved before.
-    intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT), thorough), cases)
+    intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT), np.any(thorough)), cases)
     on, set_mw, power, controls = on[cases], set_mw[cases], power[cases], controls[cases]
     if len(state := np.flatnonzero(outages >= len(grid.branch_names))):
         unit = outages[state] - len(grid.branch_names)

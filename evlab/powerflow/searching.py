@@ -11,7 +11,7 @@ import numpy as np
 from evlab.grid import Grid
 from evlab.powerflow.elimination import plan_for
 from evlab.powerflow.newton import Directions, States, Work, solve_states
-from evlab.quantities import Complexes, Floats, Ints
+from evlab.quantities import Bools, Complexes, Floats, Ints
 
 MAX_THREADS = 8
 _NEAR_PU = 0.05  # the mismatch under which Q limits switch
@@ -27,7 +27,7 @@ def search(
     power: Complexes,
     control: Floats,
     outage: Ints,
-    thorough: bool,
+    thorough: bool | Bools | np.bool_,
     directions: Directions | None = None,
     start: tuple[States, Ints] | None = None,
 ) -> States:
@@ -40,8 +40,8 @@ def search(
         states.voltage[usable], states.slack[usable] = known.voltage[rows[usable]], known.slack[rows[usable]]
         states.pinned[usable] = known.pinned[rows[usable]]
     _run(grid, directions, _NEAR_PU, states)
-    for continuing in (False, True)[: 1 + thorough]:
-        if len(failed := np.flatnonzero(~states.solved)):
+    for continuing, wanted in ((False, True), (True, thorough)):
+        if len(failed := np.flatnonzero(~states.solved & wanted)):
             again = _flat_states(grid, power[failed], control[failed], outage[failed], len(directions.bus))
             if continuing:
                 arrived = _continue(grid, again)
@@ -136,7 +136,8 @@ def _flat_states(grid: Grid, power: Complexes, control: Floats, outage: Ints, di
 def _run(grid: Grid, directions: Directions, near_pu: float, states: States) -> None:
     """Call the compiled loop; a large batch is split between threads."""
     (count, buses), plan = states.power.shape, plan_for(grid)
-    circuit, effort = grid.circuit._replace(unit_bus=grid.held_bus), buses * (1 + len(directions.bus) // 10)
+    circuit = grid.circuit._replace(unit_bus=grid.held_bus)
+    effort = buses * (1 + len(directions.bus) // 10) * (1 if near_pu == _NEAR_PU else 20)  # a failure takes long
 
     def run(part: States) -> None:
         blocks = np.empty((buses + 2 * len(plan.later_bus), 2), complex)

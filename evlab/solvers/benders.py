@@ -55,7 +55,8 @@ def decompose(
     for iteration in count(1):
         began = perf_counter()
         master = loop(study, slaves.rows, master).descend(relaxation, slaves.master_steps, deadline)
-        master_s, screening = perf_counter() - began, master.loop.screener.quick(master.schedule_mw)
+        master_s, screener = perf_counter() - began, master.loop.screener
+        screening = (screener.quick if master.feasible else screener.rough)(master.schedule_mw)
         if master.converged and not screening.violated(by=SOLVED):
             screening = master.screening()
         violated = screening.violated(by=SOLVED)

@@ -76,7 +76,7 @@ class Loop:
         self.damping, self.penalty, self.raised = np.zeros(HOURS), PENALTY, False
         self.worth = 0.0  # the cost that one tolerance less of violation justifies
         schedule = start.schedule_mw if start else self.first_schedule()
-        self.add_states(self.screener.quick, schedule)
+        self.add_states(self.screener.rough, schedule)
         self.centre, self.tangents = self.evaluate(schedule)
         self.fixed = _edges(self.centre) if fixed is None else join(fixed, _edges(self.centre))
 
@@ -94,7 +94,9 @@ class Loop:
                 self.others, self.damping = [], 4 * self.damping + 1
                 continue
             if self.energy.met_by(self.centre.schedule_mw) and self.is_flat(step):
-                converged = not (self.make_stricter(step) or self.widen(self.screener.full, self.centre.schedule_mw))
+                converged = not self.make_stricter(step)
+                if converged and self.screener.large:
+                    converged = not self.widen(self.screener.full, self.centre.schedule_mw)
             else:
                 self.judge(step, *self.try_step(step.schedule_mw))
         feasible = bool(self.violation(self.centre).max() <= SOLVED)
@@ -104,7 +106,7 @@ class Loop:
         return np.clip(self.study.forecast_mw, self.study.min_mw, self.study.max_mw)
 
     def evaluate(self, schedule: Floats) -> tuple[Point, Tangents]:
-        return evaluate(self.study, self.weights, schedule, self.states)
+        return evaluate(self.study, self.weights, schedule, self.states, earlier=vars(self).get("tangents"))
 
     def build_model(self) -> Model:
         known = self.centre, self.tangents, self.others, self.fixed
@@ -140,7 +142,7 @@ class Loop:
 
     def try_step(self, schedule: Floats) -> tuple[Point, Tangents]:
         """Run the power flows of the model's schedule."""
-        self.widen(self.screener.quick, schedule)
+        self.widen(self.screener.rough, schedule)
         trial, tangents = self.evaluate(schedule)
         self.fixed = join(self.fixed, _edges(trial))
         return trial, tangents

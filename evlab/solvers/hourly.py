@@ -66,10 +66,13 @@ class HourlyProblems:
 
         It is the inverse of the curvature, once the rows that bind are made very stiff.
         """
-        count, size, stiffened = self._unit_mw.shape[1], self._linear.shape[1], self._hessian.copy()
-        for hessian, (rows, _, _), dual in zip(stiffened, self._hours, self._duals, strict=True):
-            binding = rows[dual[size:] != 0]
-            hessian += 1e10 * (np.diag(dual[:size] != 0) + binding.T / (binding**2).sum(axis=1) @ binding)
+        count, size = self._unit_mw.shape[1], self._linear.shape[1]
+        binding = [rows[dual[size:] != 0] for (rows, _, _), dual in zip(self._hours, self._duals, strict=True)]
+        pinned = np.array([dual[:size] for dual in self._duals]) != 0
+        stiffened = self._hessian + 1e10 * pinned[:, None] * np.eye(size)
+        for hessian, rows in zip(stiffened, binding, strict=True):
+            if len(rows):
+                hessian += 1e10 * rows.T / (rows**2).sum(axis=1) @ rows
         inverse = np.linalg.inv(stiffened)[:, :count, :count]
         return inverse * self._unit_mw[:, :, None] * self._unit_mw[:, None] / _COST_UNIT
 

@@ -91,10 +91,11 @@ def evaluate(
     schedule_mw: Floats,
     states: Sequence[tuple[int, int]] = INTACT_DAY,
     choose: Choose | None = None,
+    earlier: Tangents | None = None,
 ) -> tuple[Point, Tangents]:
     """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with INTACT_DAY."""
     hour, outage = np.array(states).T
-    tangents = linearise(study, schedule_mw[hour], hour, outage, choose)
+    tangents = linearise(study, schedule_mw[hour], hour, outage, choose, earlier)
     flow, low = tangents.flow.first(HOURS), study.bounds[0]
     cost, gradient, curvature = np.zeros(HOURS), np.zeros(low.shape), np.zeros((*low.shape, low.shape[1]))
     for weight, term in zip(np.delete(weights, 2), (*objectives.PAPER_TERMS, *study.terms), strict=True):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evlab.limits import NOISE, excess, excess_slopes, waived, without_charging
+from evlab.limits import KEPT, NOISE, excess, excess_slopes, waived, without_charging
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import Bools, Floats, Ints
 from evlab.solvers.collapse import find_edge
@@ -65,19 +65,33 @@ class Tangents:
         return (rows.limit != NO_LIMIT) & (claimed > self.excess[rows.state, rows.limit] + NOISE / 10)
 
 
-def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints, choose: Choose | None = None) -> Tangents:
+def linearise(
+    study: Study,
+    charging_mw: Floats,
+    hour: Ints,
+    outage: Ints,
+    choose: Choose | None = None,
+    earlier: Tangents | None = None,
+) -> Tangents:
     """Tangents to the limits that charging within its bounds can reach. Arguments have a row per state.
 
-    A state with no solution is linearised where it last had one, and gains a row for that edge.
+    A state with no solution is linearised where it last had one, and gains a row for that edge. Failed searches are
+    slow, so a state that is still beyond an edge of `earlier`, whose states come first here, keeps that edge.
     `choose(excess)` marks the limits to linearise, in place of each state's nearest.
     """
     permitted = 0.0 if study.waiver is None else waived(study, without_charging(study, hour, outage))
-    at_mw, flow = charging_mw, power_flow(study, charging_mw, hour, outage, sensitivities=True)
+    at_mw, normal, beyond = charging_mw.copy(), np.zeros_like(charging_mw), np.zeros(len(hour), bool)
+    if earlier is not None and len((edges := earlier.rows.only(earlier.rows.limit == NO_LIMIT)).state):
+        edges = edges.only(edges.excess(charging_mw[edges.state]) > KEPT)
+        at_mw[edges.state], normal[edges.state] = earlier.solved_at_mw[edges.state], edges.gradient
+        beyond[edges.state] = True
+    hopeless = np.flatnonzero(earlier.unsolved) if earlier else []
+    thorough = ~np.isin(np.arange(len(hour)), hopeless)
+    flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     lost = ~flow.solved & np.isfinite(np.max(permitted, axis=-1))
-    if lost.any():
-        at_mw = charging_mw.copy()
-        at_mw[lost], normal = find_edge(study, charging_mw[lost], hour[lost], outage[lost])
-        flow = power_flow(study, at_mw, hour, outage, sensitivities=True)
+    if (new := lost & thorough).any():
+        at_mw[new], normal[new] = find_edge(study, charging_mw[new], hour[new], outage[new])
+        flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
     past = excess(study, flow) - permitted - NOISE
     past[~flow.solved] = -np.inf
@@ -92,8 +106,7 @@ def linearise(study: Study, charging_mw: Floats, hour: Ints, outage: Ints, choos
     if not choose:
         order = np.lexsort([-here[rows.state, rows.limit], rows.state])
         rows = rows.only(order[np.arange(len(order)) - np.searchsorted(rows.state, rows.state) < _ROWS_PER_STATE])
-    if lost.any():
-        state = np.flatnonzero(lost)
-        edges = Rows(hour[state], normal, (normal * at_mw[state]).sum(axis=1), state, np.full(len(state), NO_LIMIT))
-        rows = join(rows, edges.only(flow.solved[state]))
+    if len(state := np.flatnonzero((lost | beyond) & flow.solved)):
+        bound = (normal * at_mw).sum(axis=1)[state]
+        rows = join(rows, Rows(hour[state], normal[state], bound, state, np.full(len(state), NO_LIMIT)))
     return Tangents(charging_mw, at_mw, flow, here, rows, ~flow.solved & lost)
