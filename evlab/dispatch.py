@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evlab.quantities import HOURS, Bools, Complexes, Floats, Ints
+from evlab.quantities import Bools, Complexes, Floats, Ints
 from evlab.study import Study
 
 
@@ -30,7 +30,7 @@ def unit_setpoints_mw(study: Study) -> Floats:
 
 def running(study: Study) -> Bools:
     """Which units run, of shape (hours, units)."""
-    return np.ones((HOURS, len(study.grid.unit_index)), bool) if study.plan is None else study.plan.on
+    return study.plan.on if study.plan else np.ones((len(study.load_factor), len(study.grid.unit_index)), bool)
 
 
 def unit_settings(study: Study, decisions: Floats, hour: Ints) -> tuple[Floats, Floats]:

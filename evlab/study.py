@@ -60,6 +60,9 @@ class Uncertainty:
     wind: float = 0.10  # share of each farm's capacity
     charging: float = 0.05  # share of each aggregator's scheduled power
     correlation: float = 0.8  # between one hour's error and the next
+    day_ahead_risk: float | None = None  # the share of days that `evlab.risk.plan_ahead` may leave insecure
+    operating_risk: float | None = None  # and `evlab.risk.operate`. With neither, no margin is kept for errors
+    history: Any = field(default=None, repr=False)  # a `readers.studies.uncertainty.ErrorHistory`, for some errors
 
 
 @dataclass(frozen=True, eq=False)

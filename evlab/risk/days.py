@@ -1,11 +1,15 @@
-"""Days on which the forecast is wrong. The sizes of the errors are the study's assumptions, not measurements."""
+"""Days on which the forecast is wrong.
+
+A day's errors are an array of shape (hours, sources). The sources are the load, as a share of its forecast, then each
+wind farm, as a share of its capacity, then each aggregator, as a share of what it was told to draw.
+"""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from evlab.quantities import HOURS, Floats
-from evlab.study import Margins, Study
+from evlab.quantities import HOURS, Floats, Ints
+from evlab.study import Margins, Study, UnitPlan
 
 _STREAM = 7  # keeps the days apart from the fleets, which are drawn from the same seed
 
@@ -17,23 +21,60 @@ class Day:
     study: Study  # with that day's load and wind, and the true limits: no margins
     charging_factor: Floats  # (hours, aggregators): what is drawn for each MW that is scheduled
 
+    def errors(self, forecast: Study) -> Floats:
+        """How this day differs from the study that it was drawn from, of shape (hours, sources)."""
+        farms = zip(self.study.wind, forecast.wind, strict=True)
+        wind = [(real.output_mw - farm.output_mw) / farm.capacity_mw for real, farm in farms]
+        return np.column_stack([self.study.load_factor / forecast.load_factor - 1, *wind, self.charging_factor - 1])
+
 
 def draw_day(study: Study, seed: int, day: int) -> Day:
     """Day number `day` of the run with this seed. It depends on no other day, so days can be drawn in any order.
 
-    All loads share one error. Each wind farm and each aggregator has its own. No power falls below zero, and no
-    farm passes its capacity.
+    All loads share one error. Each wind farm and each aggregator has its own. Those that have a history take theirs
+    from one whole day of it. No power falls below zero, and no farm passes its capacity.
     """
-    sizes, farms = study.uncertainty, len(study.wind)
-    rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, day)))
-    errors = _correlated(rng.standard_normal((1 + farms + len(study.aggregators), HOURS)), sizes.correlation)
+    rng, sizes = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, day))), assumed_sizes(study)
+    errors = sizes * _correlated(rng.standard_normal((len(sizes), HOURS)), study.uncertainty.correlation).T
+    if (history := study.uncertainty.history) is not None:
+        errors[:, history.sources] = rng.choice(history.errors[~history.fitting])
+    return day_with(study, errors)
+
+
+def day_with(study: Study, errors: Floats) -> Day:
+    """The day that has these errors, of shape (hours, sources), as far as they are possible."""
+    hours = np.arange(HOURS)
+    errors = np.clip(errors, *possible(study))
+    return Day(replace(cases(study, hours, errors), margins=Margins()), 1 + errors[:, 1 + len(study.wind) :])
+
+
+def cases(study: Study, hours: Ints, errors: Floats) -> Study:
+    """A study for `power_flow`, whose "hours" are any number of cases: an hour each, with errors (cases, sources)."""
+
+    def picked(plan: UnitPlan | None) -> UnitPlan | None:
+        return plan and UnitPlan(*(None if each is None else each[hours] for each in vars(plan).values()))  # type: ignore[arg-type]
+
     wind = tuple(
-        replace(farm, output_mw=np.clip(farm.output_mw + sizes.wind * farm.capacity_mw * error, 0, farm.capacity_mw))
-        for farm, error in zip(study.wind, errors[1 : 1 + farms], strict=True)
+        replace(farm, output_mw=np.clip(farm.output_mw[hours] + farm.capacity_mw * error, 0, farm.capacity_mw))
+        for farm, error in zip(study.wind, errors.T[1:], strict=False)
     )
-    load_factor = study.load_factor * np.maximum(1 + sizes.load * errors[0], 0)
-    charging_factor = np.maximum(1 + sizes.charging * errors[1 + farms :].T, 0)
-    return Day(replace(study, load_factor=load_factor, wind=wind, margins=Margins()), charging_factor)
+    load_factor = study.load_factor[hours] * (1 + errors[:, 0])
+    return replace(study, load_factor=load_factor, wind=wind, plan=picked(study.plan), baseline=picked(study.baseline))
+
+
+def assumed_sizes(study: Study) -> Floats:
+    """The standard deviation that the study assumes for each source."""
+    sizes = study.uncertainty
+    return np.repeat([sizes.load, sizes.wind, sizes.charging], [1, len(study.wind), len(study.aggregators)]) * 1.0
+
+
+def possible(study: Study) -> Floats:
+    """The lowest and highest errors that can happen, of shape (2, hours, sources)."""
+    ends = np.empty((2, HOURS, 1 + len(study.wind) + len(study.aggregators)))
+    ends[0], ends[1] = -1.0, np.inf
+    for source, farm in enumerate(study.wind, 1):
+        ends[:, :, source] = [[0], [1]] - farm.output_mw / farm.capacity_mw
+    return ends
 
 
 def _correlated(shocks: Floats, correlation: float) -> Floats:

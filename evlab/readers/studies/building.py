@@ -21,8 +21,9 @@ from evlab.readers.schedules import read_forecast_table
 from evlab.readers.studies.generators import build_generation, lost_units, units_table, with_unit_limits
 from evlab.readers.studies.keys import AllowanceKeys, ShapeKeys, StudyKeys
 from evlab.readers.studies.parsing import check_keys, file_beside, read_keys
+from evlab.readers.studies.uncertainty import build_uncertainty
 from evlab.sampling import sample_fleet
-from evlab.study import Aggregator, Allowance, Margins, Study, Uncertainty, WindFarm, check_energy
+from evlab.study import Aggregator, Allowance, Margins, Study, WindFarm, check_energy
 from evlab.vehicles import violated_sets
 
 
@@ -91,6 +92,7 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
             )
     aggregators = tuple(_aggregators(keys, net, folder, notes))
     check_energy(aggregators, keys.objective.energy)
+    uncertainty = build_uncertainty(keys, folder, notes)
     security, (voltage, losses, deviation) = keys.security, keys.objective.weights
     waive = security.waiver_allowance is not None if security.waive is None else security.waive
     study = Study(
@@ -107,7 +109,7 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         listed_outages=outages,
         waiver=Allowance(**(security.waiver_allowance or AllowanceKeys()).given()) if waive else None,
         margins=Margins(**dict(security.margins)),
-        uncertainty=Uncertainty(**keys.uncertainty.given()),
+        uncertainty=uncertainty,
         seed=keys.seed,
         notes=tuple(dict.fromkeys(notes)),
         unit_outages=unit_outages,

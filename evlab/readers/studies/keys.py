@@ -191,6 +191,19 @@ class SecurityKeys(Keys):
         return units if isinstance(units, bool) else [str(unit) for unit in units]
 
 
+class HistoryKeys(FileKeys, ProfileOptions):
+    of: Text  # "load", "wind_<bus>" or an aggregator's name
+    forecast: Text  # a file
+    actual: Text
+    actual_column: Text | None = None  # if it is not `column`
+
+    @model_validator(mode="after")
+    def _every_day(self) -> Self:
+        if self.day:
+            raise ValueError('has "day", but a history takes every day of its files. Remove it.')
+        return self
+
+
 class UncertaintyKeys(Keys):
     """The defaults are those of `evlab.study.Uncertainty`."""
 
@@ -198,6 +211,9 @@ class UncertaintyKeys(Keys):
     wind: Share | None = None
     charging: Share | None = None
     correlation: Share | None = None
+    day_ahead_risk: Annotated[Number, Field(ge=1e-6, lt=1)] | None = None
+    operating_risk: Annotated[Number, Field(ge=1e-6, lt=1)] | None = None
+    history: Annotated[list[HistoryKeys], Field(max_length=MAX_AGGREGATORS)] = Field(default=[])
 
 
 class StudyKeys(Keys):
@@ -240,4 +256,6 @@ class StudyKeys(Keys):
         named += [(f"wind farm at bus {farm.bus}", farm.profile) for farm in self.wind]
         named += [(f'aggregator "{each.name}"', each.table or each.log) for each in self.aggregator]
         named += [("[generation] units", self.generation.units)] if self.generation else []
+        for each in self.uncertainty.history:
+            named += [(f'the history of "{each.of}"', name) for name in (each.forecast, each.actual)]
         return [(place, name) for place, name in named if name]

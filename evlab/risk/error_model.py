@@ -1,0 +1,88 @@
+"""What errors to expect, and how far from that they may plausibly fall."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from evlab.quantities import HOURS, Floats
+from evlab.risk.days import assumed_sizes, possible
+from evlab.study import Study
+
+_LIMITS_PER_HOUR = 3  # that bind and can fail apart from each other. Many more bind, but fail together
+_FURTHER = np.geomspace(1, 4, 17)
+
+
+def deviations(risk: float | None) -> float:
+    """The standard deviations of room that each limit needs, for a share `risk` of days to be insecure at most.
+
+    The risk is split evenly over the hours and over the limits that bind in each (Boole's inequality).
+    """
+    return 0.0 if risk is None else float(-ndtri(risk / (HOURS * _LIMITS_PER_HOUR)))
+
+
+@dataclass(frozen=True, eq=False)
+class Spread:
+    """The errors that one hour must withstand: an ellipsoid around those expected, cut off at what is possible."""
+
+    expected: Floats  # (sources,)
+    shape: Floats  # (sources, sources) the covariance, times the square of the number of standard deviations
+    ends: Floats  # (2, sources)
+
+    def worst(self, slopes: Floats) -> Floats:
+        """For quantities with these slopes in the errors, the errors that raise each most. Both are (..., sources)."""
+        way = slopes @ self.shape
+        way /= np.sqrt(np.maximum((way * slopes).sum(axis=-1, keepdims=True), 1e-300))
+        # What a farm cannot use, for being at zero or at its capacity, goes to the other errors.
+        tried = np.clip(np.multiply.outer(_FURTHER, way), *(self.ends - self.expected))
+        inside = (tried @ np.linalg.pinv(self.shape, hermitian=True) * tried).sum(axis=-1) <= 1 + 1e-9
+        furthest = np.logical_and.accumulate(inside[1:]).sum(axis=0)
+        return self.expected + np.take_along_axis(tried, furthest[None, ..., None], axis=0)[0]
+
+
+@dataclass(frozen=True, eq=False)
+class ErrorModel:
+    """A first-order autoregression of the errors, at one risk level."""
+
+    mean: Floats  # (sources,)
+    persistence: Floats  # (sources,) the share of an hour's error that is expected to last into the next
+    unseen: Floats  # (sources, sources) `Spread.shape` when no earlier hour is known
+    hour_ahead: Floats  # and when the hour before is
+    ends: Floats  # (2, hours, sources)
+
+    @classmethod
+    def of(cls, study: Study, risk: float | None) -> "ErrorModel":
+        """From the study's assumed sizes and, where it has a history, from that history's fitting days."""
+        sizes, reach = assumed_sizes(study), deviations(risk)
+        mean, persistence = np.zeros(len(sizes)), np.full(len(sizes), float(study.uncertainty.correlation))
+        unseen, hour_ahead = np.diag(sizes**2), np.diag(sizes**2 * (1 - persistence**2))
+        if (history := study.uncertainty.history) is not None:
+            at, errors = history.sources, history.errors[history.fitting]
+            mean[at] = errors.mean(axis=(0, 1))
+            before, after = errors[:, :-1] - mean[at], errors[:, 1:] - mean[at]
+            lasting = (before * after).sum(axis=(0, 1)) / np.maximum((before**2).sum(axis=(0, 1)), 1e-300)
+            persistence[at] = np.clip(lasting, 0, 1)
+            unseen[np.ix_(at, at)] = _covering(errors - mean[at], risk)
+            hour_ahead[np.ix_(at, at)] = _covering(after - persistence[at] * before, risk)
+        return cls(mean, persistence, reach**2 * unseen, reach**2 * hour_ahead, possible(study))
+
+    def expect(self, seen: Floats) -> Floats:
+        """The day's errors (hours, sources): those `seen` in its first hours, then what they suggest for the rest."""
+        last = seen[-1] if len(seen) else self.mean
+        ahead = self.mean + (last - self.mean) * self.persistence ** np.arange(1, HOURS - len(seen) + 1)[:, None]
+        return np.clip(np.vstack([seen, ahead]), *self.ends)
+
+    def spread(self, expected: Floats, hour: int, *, day_ahead: bool = False) -> Spread:
+        """What an hour must withstand, given the day's `expected` errors."""
+        return Spread(expected[hour], self.unseen if day_ahead or not hour else self.hour_ahead, self.ends[:, hour])
+
+
+def _covering(errors: Floats, risk: float | None) -> Floats:
+    """The covariance of measured errors (..., sources), widened for any source whose tail is heavier than normal."""
+    errors = errors.reshape(-1, errors.shape[-1])
+    covariance = errors.T @ errors / len(errors)
+    if risk is None:
+        return covariance
+    tail = np.quantile(np.abs(errors), 1 - 2 * risk / (HOURS * _LIMITS_PER_HOUR), axis=0)
+    stretch = np.maximum(tail / np.maximum(deviations(risk) * np.sqrt(covariance.diagonal()), 1e-300), 1)
+    return covariance * np.outer(stretch, stretch)
