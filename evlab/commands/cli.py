@@ -23,6 +23,7 @@ COMMANDS = {
     "reproduce": "the paper's figures and table, and a verdict on each of its claims",
     "forecast": "daily forecast and bounds from a charging log",
     "risk": "how often the schedule fails when the forecast is wrong",
+    "operate": "run one day hour by hour, as its forecast errors come to light",
     "new": "write a commented study to edit",
     "lessons": "copy the course notebooks into a folder",
     "slides": "make slides from the lessons",

@@ -16,12 +16,13 @@ if TYPE_CHECKING:
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("study", metavar="STUDY", help='a study file or its folder, or "paper" for the bundled study')
-    add("--days", metavar="N", type=_whole(1, MAX_DAYS), required=True, help=f"how many to draw, up to {MAX_DAYS:,}")
+    add("--days", metavar="N", type=whole(1, MAX_DAYS), required=True, help=f"how many to draw, up to {MAX_DAYS:,}")
     add("--out", metavar="DIR", type=folder, required=True, help="the result folder")
-    add("--seed", metavar="S", type=_whole(0, 2**63 - 1), help="of the days, not the fleets (default: the study's)")
+    add("--seed", metavar="S", type=whole(0, 2**63 - 1), help="of the days, not the fleets (default: the study's)")
     add("--resume", action="store_true", help="carry on from the finished days in DIR, or add days to its result")
-    add("--workers", metavar="N", type=_whole(1, MAX_WORKERS), help="local processes (default: one per core)")
+    add("--workers", metavar="N", type=whole(1, MAX_WORKERS), help="local processes (default: one per core)")
     add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead, as tcp://127.0.0.1:8786")
+    add("--operate", action="store_true", help="add the day that is planned again before each hour")
     add("--margins", action="store_true", help="add the curve of risk against objective as the margin grows")
     step = ",".join(f"{size:g}" for size in MARGIN_STEP)
     add("--margin-step", metavar="PU,POINTS", type=_pair, help=f"of voltage and loading (default: {step})")
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
             folder=args.out,
             resume=args.resume,
             progress=True,
+            operate=args.operate,
         )
     except (KeyboardInterrupt, InputError, OSError) as error:
         if has_finished_days(args.out) and not (resumable and isinstance(error, InputError)):
@@ -81,7 +83,7 @@ def _print_summary(risk: "Risk") -> None:
         print(sentence)
 
 
-def _whole(low: int, high: int) -> Callable[[str], int]:
+def whole(low: int, high: int) -> Callable[[str], int]:
     def convert(text: str) -> int:
         if not (text.isascii() and text.isdigit() and low <= int(text[:30]) <= high):
             raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high:,}")

@@ -3,6 +3,7 @@
 import argparse
 
 from evlab.commands._shared import add_study_arguments, open_study, print_summary, progress
+from evlab.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -14,6 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the paper's decomposition (the default), or all N-1 limits in one model",
     )
     parser.add_argument("--no-security", action="store_true", help="keep only the intact grid's limits")
+    parser.add_argument("--day-ahead", action="store_true", help="keep margins for the study's day_ahead_risk")
     parser.add_argument(
         "--energy",
         choices=["total", "aggregator", "vehicle"],
@@ -26,6 +28,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     with progress("reading the study") as say:
         study = open_study(args)
+        if args.day_ahead and (args.no_security or study.uncertainty.day_ahead_risk is None):
+            remedy = "Leave out --no-security" if args.no_security else "Add day_ahead_risk = 0.05 under [uncertainty]"
+            raise InputError(f"{args.study}: --day-ahead plans a secure day at a risk that the study states. {remedy}.")
         say(f"solving, with {len(study.outages):,} outages in each hour")
         from evlab.api import solve
         from evlab.writers.result_folder import write_result
@@ -39,7 +44,13 @@ def run(args: argparse.Namespace) -> int:
             progress=say,
             time_limit_s=args.time_limit,
         )
+        if args.day_ahead:
+            from evlab.risk import plan_ahead
+
+            result = plan_ahead(study, result, progress=say)
         say("writing the result")
         saved = write_result(result, args.out)
     print_summary(result, saved.summary, args.out)
+    if study.uncertainty.day_ahead_risk is not None and not args.day_ahead and not args.no_security:
+        print("This is the optimum for the forecast alone. To plan at the study's day_ahead_risk, add --day-ahead.")
     return 1 if result.status in ("infeasible", "not_converged") else 0

@@ -15,7 +15,7 @@ from evlab.plots.style import BY_NAME, OTHERS, SECURE, STYLE, axes_or_new, hour_
 if TYPE_CHECKING:
     from evlab.risk.findings import Risk
 
-_COLOURS = BY_NAME | {"no charging": OTHERS[0]}
+_COLOURS = BY_NAME | {"no charging": OTHERS[0], "day ahead": OTHERS[1], "operated": OTHERS[2]}
 
 
 def plot_hours(risk: "Risk", title: str = "How often each hour is insecure", ax: Axes | None = None) -> Axes:

@@ -17,6 +17,7 @@ from evlab.errors import InputError
 from evlab.quantities import HOURS
 from evlab.risk import rows
 from evlab.risk.contents import contents
+from evlab.risk.error_model import check_sizes
 from evlab.risk.findings import Risk
 from evlab.risk.identity import identity
 from evlab.risk.options import MAX_DAYS, MAX_WORKERS, TARGET
@@ -28,6 +29,7 @@ from evlab.writers.risk_folder import claimed, write_risk
 from evlab.writers.risk_journal import Journal
 
 _TASK = 800_000  # states x buses in one task: under a second of work
+_OPERATING = 40  # an operated day is about as much work as checking so many
 
 
 def assess(
@@ -43,6 +45,7 @@ def assess(
     folder: str | Path | None = None,
     resume: bool = False,
     progress: bool = False,
+    operate: bool = False,
 ) -> Risk:
     """Run the AC N-1 check of fixed schedules on `days` days with forecast errors.
 
@@ -50,13 +53,12 @@ def assess(
     and with security. `margin_step` adds the curve of risk against objective, and `target` is the share of insecure
     days that its choice aims for. `seed` sets the draw, and defaults to the study's. `workers` is a number of local
     processes, or None for one per core; a Dask `scheduler` takes their place. A `folder` gets the result, and keeps
-    finished days for `resume`. `progress` shows a bar on standard error.
+    finished days for `resume`. `progress` shows a bar on standard error. `operate` adds the day in closed loop.
     """
     seed = study.seed if seed is None else seed
     _check_numbers(days, seed, workers, margin_step, target)
-    if not all(0 <= size <= 1 for size in astuple(study.uncertainty)):
-        raise InputError(f"{study.name}: has {study.uncertainty}; give each as a share from 0 to 1, as 0.02 for 2%.")
-    given = None if schedules is None else _checked(schedules, margin_step is not None)
+    check_sizes(study)
+    given = None if schedules is None else _checked(schedules, margin_step is not None, operate)
     if resume and folder is None:
         raise InputError("resume needs the folder of the run to carry on.")
 
@@ -68,15 +70,16 @@ def assess(
         journal = plan = None
         if folder is not None:
             stack.enter_context(claimed(folder := Path(folder)))
-            journal = Journal(folder, identity(study, seed=seed, schedules=given, margin_step=margin_step))
+            asked = {"operate": True} if operate else {}  # a folder that has no such mark must still resume
+            journal = Journal(folder, identity(study, seed=seed, schedules=given, margin_step=margin_step, **asked))
             plan = journal.earlier_plan(resume, Plan.from_dict)
         if scheduler is not None and workers not in (None, 1):
             say("the cluster's own workers are used, so the number of workers is ignored")
         run = stack.enter_context(open_workers(workers, scheduler, say))
-        plan = plan or make_plan(study, given, margin_step, say)
-        job, count = rows.pack(study, [held.schedule_mw for held in plan.held], seed), _Count(study, plan)
+        plan = plan or make_plan(study, given, margin_step, say, operate)
+        job, count = rows.pack(study, plan, seed), _Count(study, plan)
         if journal:
-            header = rows.header([held.name for held in plan.held])
+            header = rows.header(study, plan)
             journal.start(asdict(plan), seed, header, _carry_on(journal, header, job, count, days))
             if resume:
                 say(f"carrying on from {count.days:,} finished days")
@@ -103,7 +106,7 @@ class _Count:
         self.days, self._names = 0, [held.name for held in plan.held]
         self.tallies = {held.name: Tally() for held in plan.held if held.margins is None}
         self.halves = {held.name: (Tally(), Tally()) for held in plan.held if held.margins is not None}
-        self._parser = rows.Parser(study.grid, len(plan.held))
+        self._parser = rows.Parser(study, plan)
 
     def add(self, line: str) -> None:
         for name, verdict in zip(self._names, self._parser.verdicts(line, self.days), strict=True):
@@ -131,7 +134,8 @@ def _carry_on(journal: Journal, header: str, job: bytes, count: _Count, days: in
 
 
 def _tasks(study: Study, plan: Plan, first: int, days: int) -> Iterator[range]:
-    size = max(1, min(_TASK // (HOURS * (len(study.outages) + 1) * len(study.grid.bus_names) * len(plan.held)), 50))
+    checks = sum(_OPERATING if held.operated else 1 for held in plan.held)
+    size = max(1, min(_TASK // (HOURS * (len(study.outages) + 1) * len(study.grid.bus_names) * checks), 50))
     return (range(start, min(start + size, days)) for start in range(first, days, size))
 
 
@@ -150,13 +154,15 @@ def _check_numbers(days: int, seed: int, workers: int | None, step: Margins | No
             raise InputError("a margin curve needs 2 days or more: the even days choose, and the odd ones judge.")
 
 
-def _checked(schedules: Mapping[str, ArrayLike], curve: bool) -> dict[str, np.ndarray]:
+def _checked(schedules: Mapping[str, ArrayLike], curve: bool, operate: bool) -> dict[str, np.ndarray]:
     """The names become column headings. `evlab.check` looks at the numbers."""
-    if not schedules and not curve:
+    if not schedules and not curve and not operate:
         raise InputError("schedules is empty; give at least one, or None for the forecast and the two optima.")
     for name in schedules:
         if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z]\w{0,39}", name, re.ASCII):
             raise InputError(f"a schedule is named {name!r}; use a letter, then up to 39 letters, digits or _.")
+        if operate and name == "operated":
+            raise InputError('the day in closed loop is named "operated"; give your schedule another name.')
         if curve and re.fullmatch(r"no_charging|margin\d+", name):
             raise InputError(f'the margin curve uses the name "{name}"; give your schedule another.')
     return {name: np.array(schedule, float) for name, schedule in schedules.items()}

@@ -35,6 +35,13 @@ def contents(risk: Risk) -> dict[str, Content]:
 
 def _summary(risk: Risk) -> dict[str, Any]:
     study, depths, hours, outages, plan = risk.study, risk.depths, risk.hours, risk.outages, risk._plan
+    sizes, means = study.uncertainty, risk.means
+    history = sizes.history and {
+        "of": sizes.history.names,
+        "fitted_on": sizes.history.dates[sizes.history.fitting].astype(str).tolist(),
+        "drawn_from": sizes.history.dates[~sizes.history.fitting].astype(str).tolist(),
+    }
+    stated = {"day_ahead_risk": sizes.day_ahead_risk, "operating_risk": sizes.operating_risk, "history": history}
     curve = {
         "target": risk.target,
         "points": risk.curve.reset_index().to_dict("records"),
@@ -47,12 +54,15 @@ def _summary(risk: Risk) -> dict[str, Any]:
         "study": study.name,
         "days": risk.days,
         "seed": risk.seed,
-        "assumed_errors": asdict(study.uncertainty),
+        "assumed_errors": {key: getattr(sizes, key) for key in ("load", "wind", "charging", "correlation")},
+        **{key: value for key, value in stated.items() if value is not None},
+        "coverage": risk.coverage,
         "margins": asdict(study.margins),
         "waiver_allowance": study.waiver and asdict(study.waiver),
         "confidence": 0.95,
         "schedules": {
             name: row
+            | ({"means": means.loc[name].dropna().to_dict()} if len(means.columns) else {})
             | {
                 "depths": depths[depths.schedule == name].drop(columns="schedule").to_dict("records"),
                 "share_by_hour": hours[name].tolist(),
@@ -78,6 +88,7 @@ def _report(risk: Risk, summary: dict[str, Any]) -> str:
         risk=risk,
         summary=summary,
         lead=risk._lead,
+        operated=risk._operated,
         maps=maps,
         hours_png=png(plot_hours, risk),
         curve_png=None if risk.curve.empty else png(plot_curve, risk),

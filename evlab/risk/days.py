@@ -21,6 +21,10 @@ class Day:
     study: Study  # with that day's load and wind, and the true limits: no margins
     charging_factor: Floats  # (hours, aggregators): what is drawn for each MW that is scheduled
 
+    def under(self, study: Study) -> Study:
+        """A study, with whatever it plans for the units, on this day."""
+        return replace(study, load_factor=self.study.load_factor, wind=self.study.wind, margins=Margins())
+
     def errors(self, forecast: Study) -> Floats:
         """How this day differs from the study that it was drawn from, of shape (hours, sources)."""
         farms = zip(self.study.wind, forecast.wind, strict=True)

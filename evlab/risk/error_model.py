@@ -5,12 +5,29 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri
 
+from evlab.errors import InputError
 from evlab.quantities import HOURS, Floats
 from evlab.risk.days import assumed_sizes, possible
 from evlab.study import Study
 
 _LIMITS_PER_HOUR = 3  # that bind and can fail apart from each other. Many more bind, but fail together
 _FURTHER = np.geomspace(1, 4, 17)
+
+
+def check_sizes(study: Study) -> None:
+    """Refuse errors or risk levels that were set from Python and that a study file could not hold."""
+    sizes = study.uncertainty
+    shares, risks = (
+        (sizes.load, sizes.wind, sizes.charging, sizes.correlation),
+        (sizes.day_ahead_risk, sizes.operating_risk),
+    )
+    if not all(0 <= size <= 1 for size in shares) or not all(risk is None or 0 < risk < 1 for risk in risks):
+        raise InputError(f"{study.name}: has {sizes}; give each as a share from 0 to 1, as 0.02 for 2%.")
+
+
+def operating_risk(study: Study) -> float | None:
+    """The study's own, or else its day-ahead risk."""
+    return study.uncertainty.operating_risk or study.uncertainty.day_ahead_risk
 
 
 def deviations(risk: float | None) -> float:

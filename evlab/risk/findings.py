@@ -6,9 +6,10 @@ from html import escape
 import numpy as np
 import pandas as pd
 
-from evlab.grid import INTACT
 from evlab.quantities import HOURS
+from evlab.risk.error_model import operating_risk
 from evlab.risk.plan import Plan, describe
+from evlab.risk.rows import outage_rows
 from evlab.risk.tally import DEPTHS, Tally
 from evlab.study import Study
 
@@ -28,7 +29,7 @@ class Risk:
     @property
     def schedules(self) -> dict[str, np.ndarray]:
         """Every schedule that was held, by name, in MW of shape (hours, aggregators)."""
-        return {held.name: held.schedule_mw for held in self._plan.held}
+        return {held.name: held.schedule_mw for held in self._plan.held if not held.operated}
 
     @property
     def shares(self) -> pd.DataFrame:
@@ -41,6 +42,15 @@ class Risk:
             if (tally := self._tallies.get(held.name))
         }
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("schedule")
+
+    @property
+    def means(self) -> pd.DataFrame:
+        """A row per schedule: the mean over days of its cost and, if days were operated, of its energy and moves."""
+        rows = {
+            name: {key: each.sums[key] / count for key, count in each.known.items()}
+            for name, each in self._tallies.items()
+        }
+        return pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="schedule"))
 
     @property
     def depths(self) -> pd.DataFrame:
@@ -70,14 +80,11 @@ class Risk:
     @property
     def states(self) -> pd.DataFrame:
         """A row per schedule, hour and outage that is ever insecure, the most frequent first."""
-        grid = self.study.grid
+        grid, elements = self.study.grid, [*outage_rows(self.study.grid), ("none", -1)]
         rows = [
-            (name, hour, *branch, grid.outage_name(outage), count, count / self.days)
+            (name, hour, *elements[outage], grid.outage_name(outage), count, count / self.days)
             for name, tally in self._tallies.items()
             for (hour, outage), count in sorted(tally.by_state.items(), key=lambda item: (-item[1], item[0]))
-            for branch in [
-                ("none", -1) if outage == INTACT else (grid.branch_element[outage], grid.branch_index[outage])
-            ]
         ]
         return pd.DataFrame(rows, columns=["schedule", "hour", "element", "index", "outage", "days", "share"])
 
@@ -104,18 +111,38 @@ class Risk:
     def assumptions(self) -> str:
         """The errors that every figure rests on, in a sentence."""
         sizes = self.study.uncertainty
+        assumed = (
+            f"(standard deviations, not measured): load {100 * sizes.load:g}%, wind {100 * sizes.wind:g}% of capacity, "
+            f"charging {100 * sizes.charging:g}%; correlation {sizes.correlation:g} from hour to hour."
+        )
+        if (history := sizes.history) is None:
+            return f"Assumed errors {assumed}"
+        fitting = int(history.fitting.sum())
         return (
-            f"Assumed errors (standard deviations, not measured): load {100 * sizes.load:g}%, wind "
-            f"{100 * sizes.wind:g}% of capacity, charging {100 * sizes.charging:g}%; correlation "
-            f"{sizes.correlation:g} from hour to hour."
+            f"The errors of {', '.join(history.names)} are drawn from {len(history.errors) - fitting:,} days of their "
+            f"history, and margins are fitted on its other {fitting:,}. Days repeat, so the intervals say nothing of "
+            f"weather that those days lack. Any other errors are assumed {assumed}"
         )
 
     @property
+    def coverage(self) -> str:
+        """What "secure" covers in this run, in a sentence or two."""
+        study, units = self.study, len(self.study.unit_outages)
+        if not study.outages:
+            return "No outage was studied: these figures are for the intact grid, and say nothing of N-1 security."
+        lost = f"{len(study.outages) - units:,} of {len(study.grid.branch_names):,} branches"
+        said = f"Outages studied: {lost}{f', and {units:,} units' * bool(units)}."
+        if study.waiver is not None:
+            waived = self._tallies[self._lead].waived
+            said += f' "{self._lead}" passes only by a waiver on {waived:,} of {self.days:,} days.'
+        return said
+
+    @property
     def findings(self) -> list[str]:
-        """Sentences on what fails: where the secure schedule (or the last one given) breaks, and what has no flow."""
-        name, shares, found = self._lead, self.shares, []
+        """Sentences on what is covered, where the foremost schedule breaks, and what has no flow."""
+        name, shares, found = self._lead, self.shares, [self.coverage]
         for each, status in shares.status.items():
-            if status in ("infeasible", "not_converged"):
+            if status in ("infeasible", "not_converged") and not (each == name and self._operated):
                 found.append(f'The solve for "{each}" ended as {status}; its least-violating schedule is judged.')
         if shares.insecure_days[name]:
             hours, outages = (
@@ -128,7 +155,30 @@ class Risk:
                 found.append(f'"{each}" has a state with no power flow solution on {count:,} of {self.days:,} days.')
         if self.study.waiver is not None:
             found.append("Only the limits that are waived at the forecast are waived on the drawn days.")
-        return found
+        return found + (self._operation() if self._operated else [])
+
+    @property
+    def _operated(self) -> bool:
+        return any(held.operated for held in self._plan.held)
+
+    def _operation(self) -> list[str]:
+        """What operating delivers, how far it moves each lever, and why it still fails."""
+        tally, mean, need_mwh = self._tallies["operated"], self.means.loc["operated"], self.study.forecast_mw.sum()
+        said = [
+            f"Operated, drivers get {1 - mean.shortfall_mwh / need_mwh:.2%} of their energy: a day is short by "
+            f"{mean.shortfall_mwh:,.1f} MWh on average, and by {tally.largest['shortfall_mwh']:,.1f} at worst.",
+            f"On an average day, charging leaves the day-ahead plan by {mean.charging_moved_mwh:,.0f} MWh, set outputs "
+            f"by {mean.output_moved_mwh:,.0f} MWh, and the furthest set-point by {mean.setpoint_moved_pu:.3f} pu.",
+        ]
+        if failed := tally.by_hour.total():
+            surprises = round(tally.sums["surprise_hours"])
+            said.append(
+                f"Of its {failed:,} insecure hours, {surprises:,} had an error larger than their margins, and in "
+                f"{failed - surprises:,} the levers could not give those margins."
+            )
+        if operating_risk(self.study) is None:
+            said.append("No margin was kept for errors: set operating_risk under [uncertainty].")
+        return said
 
     @property
     def advice(self) -> list[str]:
@@ -152,18 +202,27 @@ class Risk:
     def table(self) -> pd.DataFrame:
         """The headline figures, rounded for reading."""
         shares = self.shares
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "objective": shares.total.map("{:.4f}".format).replace("nan", "none"),
                 "insecure days (95% interval)": shares.apply(share_text, axis=1),
                 "insecure hours a day": shares.hours_per_day.map("{:.1f}".format),
             }
-        ).rename_axis(None)
+        )
+        if self._operated:
+            table.loc["operated", "objective"] = "varies"
+        if "cost_usd" in (means := self.means):
+            table["mean cost ($)"] = means.cost_usd.map("{:,.0f}".format).replace("nan", "none")
+        elif "total" in means:
+            table["mean objective"] = means.total.map("{:.4f}".format).replace("nan", "none")
+        return table.rename_axis(None)
 
     @property
     def _lead(self) -> str:
         names = [name for name in self._tallies if name != "no_charging"] or ["no_charging"]
-        return "secure" if "secure" in names else names[-1]
+        if self._operated:
+            return "operated"
+        return "day_ahead" if "day_ahead" in names else "secure" if "secure" in names else names[-1]
 
     def __repr__(self) -> str:
         return "\n".join([self.table().to_string(), self.assumptions, *self.findings, *self.advice])

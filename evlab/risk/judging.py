@@ -1,6 +1,6 @@
 """The full AC N-1 check of a fixed schedule on a drawn day, against the true limits."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Verdict:
     high_voltage_pu: float
     overload_points: float
     output_mw: float
+    figures: dict[str, float] = field(default_factory=dict, hash=False)  # in a run: the day's cost and the like
 
     @property
     def insecure(self) -> bool:
@@ -41,10 +42,11 @@ class Verdict:
 def judge(study: Study, day: Day, schedule_mw: Floats) -> Verdict:
     """Check a schedule (hours, aggregators) on a day that was drawn from `study`. Its states come worst first.
 
+    The units do what `study` plans for them, so with a `[generation]` table give the study of the schedule's result.
     A waiver covers only the limits that it covers at the forecast. One that the day's errors break is a failure,
     even if it would break with no charging.
     """
-    charging_mw = schedule_mw * day.charging_factor
+    day, charging_mw = replace(day, study=day.under(study)), schedule_mw * day.charging_factor
     screening = screen(replace(day.study, waiver=None), charging_mw)
     hours, columns = np.nonzero(~screening.secure)
     outages = screening.outages[columns]

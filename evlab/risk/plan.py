@@ -9,9 +9,11 @@ from numpy.typing import ArrayLike
 
 from evlab import security
 from evlab.api import check, solve
+from evlab.generation.cost import with_cost
 from evlab.quantities import Floats
 from evlab.result import Result
-from evlab.study import Margins, Study
+from evlab.risk.day_ahead import plan_ahead
+from evlab.study import Margins, Study, UnitPlan
 from evlab.verdicts import wording
 
 MAX_STEPS = 20
@@ -27,6 +29,15 @@ class Held:
     status: str  # against the true limits, or the solver's infeasible or not_converged
     total: float  # the objective (1)
     margins: Margins | None = None  # set for a point on the margin curve
+    units: UnitPlan | None = None  # with a [generation] table, what they do
+    baseline: UnitPlan | None = None
+    scales: tuple[float, ...] | None = None
+    operated: bool = False  # it is only the plan that each day starts from
+
+    def study(self, base: Study) -> Study:
+        """The study of the result that this came from."""
+        study = replace(base, plan=self.units or base.plan, baseline=self.baseline, fixed_scales=self.scales)
+        return with_cost(study, self.units.on) if self.units and base.generation else study
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,22 +58,45 @@ class Plan:
                 each["status"],
                 np.nan if each["total"] is None else each["total"],
                 each["margins"] and Margins(**each["margins"]),
+                _unit_plan(each.get("units")),
+                _unit_plan(each.get("baseline")),
+                each.get("scales") and tuple(each["scales"]),
+                each.get("operated", False),
             )
             for each in saved["held"]
         )
         return cls(held, saved["beyond"] and Margins(**saved["beyond"]), saved["ending"])
 
 
+def _unit_plan(saved: dict[str, Any] | None) -> UnitPlan | None:
+    if saved is None:
+        return None
+    p_mw, vm_pu = (saved[key] and np.array(saved[key], float) for key in ("p_mw", "vm_pu"))
+    return UnitPlan(np.array(saved["on"], bool), p_mw, vm_pu)
+
+
 def make_plan(
-    study: Study, schedules: Mapping[str, ArrayLike] | None, step: Margins | None, say: Callable[[str], None]
+    study: Study,
+    schedules: Mapping[str, ArrayLike] | None,
+    step: Margins | None,
+    say: Callable[[str], None],
+    operate: bool = False,
 ) -> Plan:
-    """The given schedules, or else the forecast and the two optima. With a `step`, the margin curve's follow."""
+    """The given schedules, or else the forecast, the two optima and any day-ahead plan at a stated risk.
+
+    The operated day follows, and then with a `step` the margin curve's schedules.
+    """
     if schedules is None:
         say("solving with and without security")
         results = {"forecast": check(study), "no_security": solve(study, security=False), "secure": solve(study)}
     else:
         results = {name: check(study, schedule) for name, schedule in schedules.items()}
     held = [_held(name, result) for name, result in results.items()]
+    at_risk = schedules is None and study.uncertainty.day_ahead_risk is not None
+    if at_risk or operate:
+        say("planning the day ahead")
+        ahead = _held("day_ahead", plan_ahead(study, results["secure"] if schedules is None else None))
+        held += [ahead] * at_risk + [replace(ahead, name="operated", total=np.nan, operated=True)] * operate
     if step is None:
         return Plan(tuple(held))
     curve = _margin_curve(study, step, say)
@@ -78,8 +112,9 @@ def describe(margins: Margins) -> str:
 def _held(name: str, result: Result, margins: Margins | None = None) -> Held:
     status = result.status
     if status not in ("infeasible", "not_converged") and result.study.margins != Margins():
-        status = check(replace(result.study, margins=Margins()), result.schedule_mw).status
-    return Held(name, np.ascontiguousarray(result.schedule_mw), status, result.objectives.total, margins)
+        status = security.screen(replace(result.study, margins=Margins()), result.schedule_mw).status
+    units = result.study.plan, result.study.baseline, result.scales
+    return Held(name, np.ascontiguousarray(result.schedule_mw), status, result.objectives.total, margins, *units)
 
 
 def _margin_curve(study: Study, step: Margins, say: Callable[[str], None]) -> Plan:

@@ -18,14 +18,9 @@ class SoftRows(NamedTuple):
     quadratic: Floats
     likely: Bools  # the others join the program only if its answer passes them
 
-    def penalty(self, step: Floats) -> Floats:
-        """What each row costs after a step."""
-        past = np.maximum(self.value + self.slope @ step, 0)
-        return past * (self.linear + self.quadratic * past)
-
 
 def minimise(gradient: Floats, blocks: Floats, low: Floats, high: Floats, rows: SoftRows) -> Floats:
-    """The best step between bounds. `blocks` (hours, n, n) is the curvature. Raises ArithmeticError if none is found."""
+    """The best step between bounds. `blocks` (hours, n, n) is the curvature. A failure raises ArithmeticError."""
     size = blocks.shape[1]
     free = high - low > 1e-9
     start = np.where(free, 0.0, low)

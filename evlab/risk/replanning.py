@@ -5,19 +5,19 @@ the drivers' energy, the margins, and last the objective.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from evlab.dispatch import running
-from evlab.grid import INTACT
-from evlab.objectives import objectives
+from evlab.generation.levers import with_levers
+from evlab.generation.settling import first_decisions
 from evlab.quantities import HOURS, TOLERANCE_MW, Floats
 from evlab.risk.error_model import ErrorModel
 from evlab.risk.program import SoftRows, minimise
 from evlab.risk.stress import HourModel, Linear, stress
-from evlab.solvers.energy import EnergyRows, add_vehicle_rows
+from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
 from evlab.solvers.model import build_model, evaluate, hourly_weights
 from evlab.study import Study
 
@@ -61,9 +61,29 @@ class Planner:
     objective: Objective
     bounds: Floats  # (2, hours, decisions)
     ties: EnergyRows  # (5), and any limits on sums of charging
-    counted: Floats | float = 1.0  # (hours, decisions) the energy that each MW of a decision counts for in them
+    counted: Floats  # (hours, decisions) the energy that each MW of a decision counts for in them
     first: int = 0
     day_ahead: bool = False
+
+    @classmethod
+    def starting(cls, study: Study, schedule_mw: Floats, errors: ErrorModel, day_ahead: bool = False) -> "Planner":
+        """From a schedule and the plan for the units in its study, before any hour is known."""
+        decisions, expected = np.array(schedule_mw), errors.expect(np.zeros((0, len(errors.mean))))
+        if study.generation is not None:
+            decisions = first_decisions(study := with_levers(study, schedule_mw))
+        spreads = (errors.spread(expected, hour, day_ahead=day_ahead) for hour in range(HOURS))
+        models = [stress(study, hour, decisions[hour], spread) for hour, spread in enumerate(spreads)]
+        rest = Objective.around(study, decisions), np.array(study.bounds), energy_rows(study), np.ones_like(decisions)
+        return cls(study, errors, expected, decisions, models, *rest, day_ahead=day_ahead)
+
+    def overfull(self) -> bool:
+        """Whether the plan passes a limit on a sum of charging."""
+        return bool((self.ties.gap_mwh(self.decisions * self.counted)[~self.ties.equal] > TOLERANCE_MW).any())
+
+    def keeps_its_ties(self) -> bool:
+        """Whether it keeps those limits, the energy (5) and the ramps."""
+        rows = self._rows(HOURS)
+        return bool((rows.value[rows.linear == _PER_MW] <= TOLERANCE_MW).all())
 
     def look(self, hours: Sequence[int], *, afresh: bool = False) -> None:
         """Model these hours by AC power flow at the present decisions."""
@@ -115,18 +135,18 @@ class Planner:
         for _ in range(most_steps):
             if min(map(self.kept, hours)) >= KEPT_SHARE:
                 return
-            start, models, before = self.decisions, list(self.models), self._lacks(hours)
+            start, models, before = self.decisions, list(self.models), self.lacks(hours)
             if len(hours) == 1 and self.study.levers:  # the units can nearly always mend an hour on their own
                 self.step(hours[0] + 1, saving=False, reach=reach)
             if min(map(self.kept, hours)) < KEPT_SHARE:
                 self.decisions = start
                 self.step(saving=False, reach=reach)
-            if (promised := self._lacks(hours)).sum() > 0.9 * before.sum():
+            if (promised := self.lacks(hours)).sum() > 0.9 * before.sum():
                 self.decisions = start
                 return
             moved = self.moved_from(start)
             self.look([hour for hour in hours if moved[hour] > 1e-9])
-            after = self._lacks(hours)
+            after = self.lacks(hours)
             misled = np.array(hours)[after > 0.5 * (before + promised) + 0.1]
             reach[misled] = moved[misled] / 2
             if after.sum() >= before.sum():
@@ -163,7 +183,8 @@ class Planner:
         """In each hour, the largest share of its range by which a decision has moved."""
         return (np.abs(self.decisions - start) / np.maximum(np.ptp(self.bounds, axis=0), 1e-9)).max(axis=1)
 
-    def _lacks(self, hours: Sequence[int]) -> Floats:
+    def lacks(self, hours: Sequence[int]) -> Floats:
+        """Each hour's `lack`. A state with no solution outweighs all else."""
         return np.array([self.lack(hour) + 1e9 * self.models[hour].unsolved for hour in hours])
 
     def _rescue(self, hours: Sequence[int]) -> None:
@@ -189,7 +210,9 @@ class Planner:
         study, first, (_, width) = self.study, self.first, self.decisions.shape
         hours, parts = range(first, last), []
 
-        def add(value: Floats, slope: sparse.csr_array, linear: Floats | float, quadratic: float, likely: object) -> None:
+        def add(
+            value: Floats, slope: sparse.csr_array, linear: Floats | float, quadratic: float, likely: object
+        ) -> None:
             parts.append((value, slope, *(np.broadcast_to(each, len(value)) for each in (linear, quadratic, likely))))
 
         def stacked(hour: np.ndarray, slopes: Floats) -> sparse.csr_array:

@@ -5,13 +5,17 @@ import io
 import math
 import pickle
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import accumulate
 
 from evlab.grid import INTACT, Grid
-from evlab.quantities import HOURS, Floats
-from evlab.risk.days import draw_day
+from evlab.objectives import objectives
+from evlab.quantities import HOURS
+from evlab.risk.days import Day, draw_day
 from evlab.risk.judging import Verdict, judge
+from evlab.risk.operation import ControlRoom, Planned, shortfall_mwh
+from evlab.risk.plan import Plan
 from evlab.study import Study
 
 _DECIMALS = {
@@ -23,66 +27,124 @@ _DECIMALS = {
     "output_mw": 2,
 }
 _COLUMNS = ("status", "insecure_hours", "unsolved_states", *_DECIMALS, "worst_state", "states")
+_FIGURES = {"cost_usd": 2, "total": 5, "shortfall_mwh": 2}  # with their decimals
+_OPERATED = {
+    "charging_moved_mwh": 1,
+    "output_moved_mwh": 1,
+    "setpoint_moved_pu": 4,
+    "short_hours": 0,
+    "surprise_hours": 0,
+}
 
 
-def header(names: Sequence[str]) -> str:
-    """The first line, for schedules of these names."""
-    return ",".join(["day", *(f"{name}_{column}" for name in names for column in _COLUMNS)]) + "\n"
+def figures(study: Study, plan: Plan) -> list[dict[str, int]]:
+    """The columns that follow each schedule's verdict, with their decimals."""
+    operating = any(held.operated for held in plan.held)
+    shared = {name: each for name, each in _FIGURES.items() if (study.generation if name == "cost_usd" else operating)}
+    return [shared | (_OPERATED if held.operated else {}) for held in plan.held]
 
 
-def lean(study: Study) -> Study:
-    """The study without what a power flow never reads: the pandapower net, the fleets and the notes."""
-    aggregators = tuple(replace(aggregator, fleet=None, overfull=None) for aggregator in study.aggregators)
+def header(study: Study, plan: Plan) -> str:
+    """The first line."""
+    pairs = zip(plan.held, figures(study, plan), strict=True)
+    return ",".join(["day", *(f"{held.name}_{name}" for held, more in pairs for name in (*_COLUMNS, *more))]) + "\n"
+
+
+def lean(study: Study, fleets: bool = False) -> Study:
+    """The study without what a power flow never reads: the pandapower net, the notes and, unless asked, the fleets."""
+    aggregators = (
+        study.aggregators if fleets else tuple(replace(a, fleet=None, overfull=None) for a in study.aggregators)
+    )
     return replace(study, name="", net=None, grid=replace(study.grid), aggregators=aggregators, notes=())  # type: ignore[arg-type]
 
 
-def pack(study: Study, schedules_mw: Sequence[Floats], seed: int) -> bytes:
+def pack(study: Study, plan: Plan, seed: int) -> bytes:
     """All that a worker needs. As bytes it passes through a Dask scheduler unopened."""
-    return pickle.dumps((lean(study), list(schedules_mw), seed), protocol=4)
+    base = lean(study, fleets=study.energy == "vehicle" and any(held.operated for held in plan.held))
+    runners: list[Planned | ControlRoom] = []
+    for held in plan.held:
+        if held.operated:
+            runners.append(ControlRoom(Planned(held.study(study), held.schedule_mw)).on_copy(base))
+        else:
+            runners.append(Planned(held.study(base), held.schedule_mw))
+    return pickle.dumps((base, runners, figures(study, plan), seed), protocol=4)
 
 
 def lines(job: bytes, days: range) -> list[str]:
     """A worker's task: the line of each of these days."""
-    study, schedules_mw, seed = pickle.loads(job)
+    study, runners, columns, seed = pickle.loads(job)
     labels, done = _labels(study.grid), []
     for number in days:
-        day, line = draw_day(study, seed, number), io.StringIO()
-        cells = [cell for mw in schedules_mw for cell in _cells(judge(study, day, mw), study.grid, labels)]
+        day, line, cells = draw_day(study, seed, number), io.StringIO(), []
+        for runner, more in zip(runners, columns, strict=True):
+            verdict = _outcome(runner, day, bool(more))
+            cells += _cells(verdict, study.grid, labels) + [_text(verdict.figures[name], more[name]) for name in more]
         csv.writer(line, lineterminator="\n").writerow([number, *cells])
         done.append(line.getvalue())
     return done
 
 
+def _outcome(runner: Planned | ControlRoom, day: Day, with_figures: bool) -> Verdict:
+    record = runner.record(day) if isinstance(runner, ControlRoom) else None
+    study, told_mw = (record.study, record.told_mw) if record else (runner.study, runner.schedule_mw)
+    verdict, drawn_mw = judge(study, day, told_mw), told_mw * day.charging_factor
+    if not with_figures:
+        return verdict
+    values, missed_mwh = objectives(day.under(study), drawn_mw), shortfall_mwh(study, drawn_mw)
+    found = {"cost_usd": values.more.get("cost", math.nan), "total": values.total, "shortfall_mwh": missed_mwh}
+    if record:
+        charging_mw, output_mw, setpoint_pu = record.moves().values()
+        surprises = sum(not record.short[hour] for hour in verdict.hours)
+        own = charging_mw.sum(), output_mw.sum(), setpoint_pu.max(), record.short.sum(), surprises
+        found |= dict(zip(_OPERATED, own, strict=True)) | {"shortfall_mwh": record.shortfall_mwh}
+    return replace(verdict, figures=found)
+
+
 class Parser:
     """Reads the lines of one run."""
 
-    def __init__(self, grid: Grid, schedules: int) -> None:
-        self._outages = {label: outage for outage, label in _labels(grid).items()}
-        self._width = 1 + schedules * len(_COLUMNS)
+    def __init__(self, study: Study, plan: Plan) -> None:
+        self._outages = {label: outage for outage, label in _labels(study.grid).items()}
+        self._figures = figures(study, plan)
+        self._starts = list(accumulate((len(_COLUMNS) + len(more) for more in self._figures), initial=1))
         csv.field_size_limit(max(csv.field_size_limit(), 100 * len(self._outages)))  # every state may be listed
 
     def verdicts(self, line: str, day: int) -> list[Verdict]:
         """Each schedule's verdict. Raises ValueError unless the line is whole and is that day's."""
         try:
             cells = next(csv.reader([line]))
-            if not line.endswith("\n") or len(cells) != self._width or cells[0] != str(day):
+            if not line.endswith("\n") or len(cells) != self._starts[-1] or cells[0] != str(day):
                 raise ValueError(f"not the whole line of day {day}")
-            return [self._verdict(cells[at : at + len(_COLUMNS)]) for at in range(1, self._width, len(_COLUMNS))]
+            return [self._verdict(cells[at:], more) for at, more in zip(self._starts, self._figures, strict=False)]
         except (csv.Error, KeyError) as error:
             raise ValueError(f"day {day} is damaged") from error
 
-    def _verdict(self, cells: list[str]) -> Verdict:
-        status, _, unsolved, *numbers, _, listed = cells
+    def _verdict(self, cells: list[str], names: Iterable[str]) -> Verdict:
+        status, _, unsolved, *numbers, _, listed = cells[: len(_COLUMNS)]
+        more = {name: float(cell or "nan") for name, cell in zip(names, cells[len(_COLUMNS) :], strict=False)}
         groups = (group.split(":") for group in listed.split())
         states = tuple((int(hour), self._outages[label]) for label, hours in groups for hour in hours.split(","))
         if bool(states) != (status == "insecure") or not all(0 <= hour < HOURS for hour, _ in states):
             raise ValueError("the states do not fit the status")
-        return Verdict(status, states, int(unsolved), *(float(number or "nan") for number in numbers))
+        verdict = Verdict(status, states, int(unsolved), *(float(number or "nan") for number in numbers))  # type: ignore[arg-type]
+        return replace(verdict, figures=more)
+
+
+def outage_rows(grid: Grid) -> list[tuple[str, int]]:
+    """The pandapower table and row of each outage: the branches, and then the units."""
+    return [
+        *zip(grid.branch_element, grid.branch_index.tolist(), strict=True),
+        *(("gen", at) for at in grid.unit_index),
+    ]
+
+
+def _text(number: float, decimals: int) -> str:
+    return "" if math.isnan(number) else f"{number:.{decimals}f}"
 
 
 def _labels(grid: Grid) -> dict[int, str]:
     """Outages by their pandapower rows, as "line23": a user's own names could hold any separator."""
-    rows = enumerate(zip(grid.branch_element, grid.branch_index.tolist(), strict=True))
+    rows = enumerate(outage_rows(grid))
     return {INTACT: "intact"} | {outage: f"{element}{index}" for outage, (element, index) in rows}
 
 
@@ -95,12 +157,11 @@ def _cells(verdict: Verdict, grid: Grid, labels: dict[int, str]) -> list[object]
         hour, outage = verdict.states[0]
         name = "".join(c if c.isprintable() and c != ";" else " " for c in grid.outage_name(outage))
         worst = f"hour {hour} with " + ("the grid intact" if outage == INTACT else f"{name} out")
-    numbers = [(getattr(verdict, column), decimals) for column, decimals in _DECIMALS.items()]
     return [
         verdict.status,
         len(verdict.hours),
         verdict.unsolved,
-        *("" if math.isnan(number) else f"{number:.{decimals}f}" for number, decimals in numbers),
+        *(_text(getattr(verdict, column), decimals) for column, decimals in _DECIMALS.items()),
         worst,
         " ".join(f"{labels[outage]}:{','.join(hours[outage])}" for outage in sorted(hours)),
     ]

@@ -168,7 +168,9 @@ def _permitted(study: Study, hour: int, expected: Floats, outages: Ints) -> Floa
     return np.where(agreed > 0, np.maximum(agreed, np.where(np.isinf(today), 0, today)), 0)
 
 
-def _flow(study: Study, hour: int, decisions: Floats, errors: Floats, outages: Ints, sensitivities: bool = False) -> Flow:
+def _flow(
+    study: Study, hour: int, decisions: Floats, errors: Floats, outages: Ints, sensitivities: bool = False
+) -> Flow:
     """One hour's decisions under errors of shape (..., sources), which broadcast with the outages."""
     flat = errors.reshape(-1, errors.shape[-1])
     drawn, case = decisions * _factor(study, errors, len(decisions)), np.arange(len(flat)).reshape(errors.shape[:-1])

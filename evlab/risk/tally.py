@@ -1,7 +1,7 @@
 """Running totals over days. Their size depends on the grid, not on the number of days."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +36,9 @@ class Tally:
     by_depth: dict[str, Counter[float]] = field(default_factory=lambda: {kind: Counter() for kind in DEPTHS})
     unsolved: int = 0
     waived: int = 0  # secure only thanks to a waiver
+    sums: defaultdict[str, float] = field(default_factory=lambda: defaultdict(float))  # of the days' `figures`
+    known: Counter[str] = field(default_factory=Counter)  # the days that have each figure
+    largest: dict[str, float] = field(default_factory=dict)
 
     def add(self, verdict: Verdict) -> None:
         """Count one more day."""
@@ -45,6 +48,11 @@ class Tally:
         self.by_state.update(verdict.states)
         self.unsolved += verdict.unsolved > 0
         self.waived += verdict.status == "secure_with_waivers"
+        for name, value in verdict.figures.items():
+            if not math.isnan(value):
+                self.sums[name] += value
+                self.known[name] += 1
+                self.largest[name] = max(value, self.largest.get(name, value))
         for kind, (_, _, decimals) in DEPTHS.items():
             if depth := getattr(verdict, kind):
                 self.by_depth[kind][round(depth, decimals)] += 1

@@ -104,6 +104,7 @@ def _summary(result: Result) -> dict[str, Any]:
         "scales": list(result.scales),
         **{f"{term.name}_{key}": getattr(term, key) for term in study.terms for key in ("weight", "scale")},
         **generation_summary(study, result.search),
+        **getattr(result, "more_summary", {}),
         "scaling": study.scaling,
         "energy": result.energy,
         "dispatch": study.dispatch,
