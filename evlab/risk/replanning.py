@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from evlab.dispatch import running
@@ -211,7 +212,7 @@ class Planner:
         hours, parts = range(first, last), []
 
         def add(
-            value: Floats, slope: sparse.csr_array, linear: Floats | float, quadratic: float, likely: object
+            value: Floats, slope: sparse.csr_array, linear: Floats | float, quadratic: float, likely: ArrayLike
         ) -> None:
             parts.append((value, slope, *(np.broadcast_to(each, len(value)) for each in (linear, quadratic, likely))))
 
