@@ -73,7 +73,7 @@ def power_flow(
     shape, cases, outages = cases.shape, cases.ravel(), outages.ravel()
 
     if not (alone := (outages == INTACT).all() and len(cases) == len(case_hour)) and len(case_hour) > 1:
-        first = (case_hour == np.arange(HOURS)[:, None]).argmax(axis=1)[case_hour]  # many states share one intact case
+        first = (case_hour == np.arange(case_hour.max() + 1)[:, None]).argmax(axis=1)[case_hour]  # to share a case
         same = np.where((decisions == decisions[first]).all(axis=1), first, np.arange(len(first)))
         kept, position = np.unique(same, return_inverse=True)
         case_hour, decisions, cases = case_hour[kept], decisions[kept], position[cases]
