@@ -164,6 +164,14 @@ class Grid:
     def _outage_names(self) -> np.ndarray:
         return np.array([*self.branch_names, *(f"unit {name}" for name in self.unit_names), "intact"], object)
 
+    @cached_property
+    def loss_matrix(self) -> sparse.csr_array:
+        """M, such that V M conj(V) is about twice the losses in MW: each series resistance times a squared current."""
+        y, ends = self.circuit.admittance[:, 2:], np.c_[self.circuit.from_bus, self.circuit.to_bus].ravel()
+        root = np.sqrt(2 * np.maximum((1 / y[:, 1:]).real, 0) * self.base_mva) * y
+        current = sparse.csr_array((root.ravel(), (np.arange(y.size) // 2, ends)), (len(y), len(self.bus_names)))
+        return current.T @ current.conj()
+
     def outage_name(self, branch: int) -> str:
         """The name of what is out, or "intact". Outages are numbered by branch, and then by unit."""
         return self._outage_names[branch]

@@ -82,6 +82,7 @@ class Levers:
     voltage_bus: Ints  # (set-points,)
     low: Floats  # (hours, levers)
     high: Floats
+    power_flow: Callable[..., Any] | None = field(default=None, kw_only=True)  # one that suits many levers better
 
 
 @dataclass(frozen=True, eq=False)

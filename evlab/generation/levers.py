@@ -6,10 +6,13 @@ import numpy as np
 
 from evlab.dispatch import running, unit_settings
 from evlab.generation.adequacy import net_load_mw
+from evlab.generation.adjoint import flow_by_rows
 from evlab.generation.cost import stretches
 from evlab.powerflow import power_flow
 from evlab.quantities import HOURS, TOLERANCE_MW, Floats, Ints
 from evlab.study import Levers, Study, UnitPlan
+
+_MANY = 60  # levers, from which a row for each limit is cheaper than a column for each lever
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,9 +26,8 @@ def with_levers(study: Study, start_mw: Floats | None = None) -> Study:
     """Free what the study's `[generation]` table frees, under the commitment in its plan."""
     (unit, least_mw, most_mw), (bus, least_pu, most_pu) = _outputs(study), _setpoints(study)
     low, high = np.hstack([least_mw, least_pu]), np.hstack([most_mw, most_pu])
-    return replace(
-        study, levers=StartedLevers(unit, bus, low, high, study.forecast_mw if start_mw is None else start_mw)
-    )
+    start_mw, flow = study.forecast_mw if start_mw is None else start_mw, flow_by_rows if len(low.T) > _MANY else None
+    return replace(study, levers=StartedLevers(unit, bus, low, high, start_mw, power_flow=flow))
 
 
 def with_plan(study: Study, decisions: Floats) -> Study:

@@ -78,12 +78,12 @@ def power_flow(
         kept, position = np.unique(same, return_inverse=True)
         case_hour, decisions, cases = case_hour[kept], decisions[kept], position[cases]
 
-    directions = _directions(study, width)
+    directions = directions_of(study, width)
     set_mw, set_pu = unit_settings(study, decisions, case_hour)
     on, power = running(study)[case_hour], injections_mva(study, np.zeros(running(study).shape))[case_hour] / base
     np.add.at(power.T, directions.bus[:count], (decisions[:, :count] * directions.power[:count]).T)
     np.add.at(power.T, grid.circuit.unit_bus, (set_mw * on).T / base)
-    controls = _controls(grid, on, set_pu)
+    controls = controls_of(grid, on, set_pu)
 
     # Every outage starts from its own intact state, so an answer never depends on what was solved before.
     intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT), np.any(thorough)), cases)
@@ -92,7 +92,7 @@ def power_flow(
         unit = outages[state] - len(grid.branch_names)
         power[state, grid.circuit.unit_bus[unit]] -= (set_mw * on)[state, unit] / base
         on[state, unit] = False
-        controls[state] = _controls(grid, on[state], set_pu[cases[state]])
+        controls[state] = controls_of(grid, on[state], set_pu[cases[state]])
     states = search(grid, power, controls, outages, thorough, directions if sensitivities else None, intact)
 
     def shaped(values: np.ndarray) -> np.ndarray:
@@ -125,7 +125,7 @@ def power_flow(
     )
 
 
-def _directions(study: Study, width: int) -> Directions:
+def directions_of(study: Study, width: int) -> Directions:
     """What one unit more of each decision does at its bus."""
     grid, levers = study.grid, study.levers
     rows = [(grid.load_bus[each.load], -complex(1, each.q_over_p), 0.0) for each in study.aggregators]
@@ -142,7 +142,7 @@ def _shares(grid: Grid, on: Bools) -> Floats:
     return share / np.maximum(share.sum(axis=-1, keepdims=True), 1e-300)
 
 
-def _controls(grid: Grid, on: Bools, set_pu: Floats) -> Floats:
+def controls_of(grid: Grid, on: Bools, set_pu: Floats) -> Floats:
     """`States.control`: the running units of a bus pool their shares and Q limits, and hold one voltage."""
     control = np.zeros((len(on), len(grid.held_bus), 4))
     each = _shares(grid, on), 0 * set_pu, np.where(on, grid.circuit.min_q, 0), np.where(on, grid.circuit.max_q, 0)

@@ -227,6 +227,24 @@ def _measure(circuit: Circuit, weight: Floats, states: States, state: int) -> No
     states.losses[state] = losses
 
 
+@_inner
+def factorise_at(circuit: Circuit, plan: Plan, outage: int, control: Floats, voltage: Complexes, work: Work) -> None:
+    """The Jacobian at a solution. A unit that is just on its Q limit still answers to its set-point."""
+    for unit in range(len(control)):
+        away = abs(_size(voltage[circuit.unit_bus[unit]]) - control[unit, 1]) >= BRINK_PU
+        work.free[circuit.unit_bus[unit]] = away or control[unit, 2] == control[unit, 3]
+    _sum_flows(circuit, outage, voltage, work.flowing)
+    _build_jacobian(circuit, plan, outage, control, voltage, work)
+    _factorise(plan, work.blocks, work.share)
+
+
+@_inner
+def push(directions: Directions, k: int, voltage: Complexes, work: Work) -> complex:
+    """What direction k adds to the two equations of its bus."""
+    bus, power = directions.bus[k], directions.power[k]
+    return complex(power.real, power.imag if work.free[bus] else directions.voltage[k] / _size(voltage[bus]))
+
+
 @cached
 def solve_states(
     circuit: Circuit, plan: Plan, weight: Floats, directions: Directions, near_pu: float, states: States, work: Work
@@ -256,18 +274,11 @@ def solve_states(
         states.solved[state] = solved
         _measure(circuit, weight, states, state)
         if solved and len(directions.bus):
-            for unit in range(len(control)):  # a unit just on its Q limit still answers to its set-point
-                bus = circuit.unit_bus[unit]
-                if abs(_size(voltage[bus]) - control[unit, 1]) < BRINK_PU and control[unit, 2] < control[unit, 3]:
-                    work.free[bus] = 0.0
-            _build_jacobian(circuit, plan, outage, control, voltage, work)
-            _factorise(plan, work.blocks, work.share)
+            factorise_at(circuit, plan, outage, control, voltage, work)
             for k in range(len(directions.bus)):
                 for bus in range(len(voltage)):
                     work.step[bus] = 0j
-                bus, power = directions.bus[k], directions.power[k]
-                second = power.imag if work.free[bus] else directions.voltage[k] / _size(voltage[bus])
-                work.step[bus] = complex(power.real, second)
+                work.step[directions.bus[k]] = push(directions, k, voltage, work)
                 states.d_slack[state, k] = _substitute(plan, work.blocks, work.share, work.step)
                 for bus in range(len(voltage)):
                     states.d_voltage[state, k, bus] = voltage[bus] * complex(work.step[bus].imag, work.step[bus].real)

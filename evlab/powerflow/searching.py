@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from evlab.grid import Grid
-from evlab.powerflow.elimination import plan_for
+from evlab.powerflow.elimination import Plan, plan_for
 from evlab.powerflow.newton import Directions, States, Work, solve_states
 from evlab.quantities import Bools, Complexes, Floats, Ints
 
@@ -140,13 +140,16 @@ def _run(grid: Grid, directions: Directions, near_pu: float, states: States) -> 
     effort = buses * (1 + len(directions.bus) // 10) * (1 if near_pu == _NEAR_PU else 20)  # a failure takes long
 
     def run(part: States) -> None:
-        blocks = np.empty((buses + 2 * len(plan.later_bus), 2), complex)
-        share, flowing, step = np.empty((3, buses), complex)
-        work = Work(blocks, share, flowing, step, np.ones(buses))
-        solve_states(circuit, plan, grid.percent_per_pu, directions, near_pu, part, work)
+        solve_states(circuit, plan, grid.percent_per_pu, directions, near_pu, part, work_for(plan))
 
     size = max(_THREADED // effort // 10, 1) if count * effort >= _THREADED else max(count, 1)
     on_threads(run, [_rows(states, slice(first, first + size)) for first in range(0, count, size)])
+
+
+def work_for(plan: Plan) -> Work:
+    """Scratch arrays for one thread."""
+    share, flowing, step = np.empty((3, buses := len(plan.order)), complex)
+    return Work(np.empty((buses + 2 * len(plan.later_bus), 2), complex), share, flowing, step, np.ones(buses))
 
 
 def on_threads(work: Callable[[Any], Any], parts: list[Any]) -> list[Any]:

@@ -66,12 +66,11 @@ class Sensitivities:
     @cached_property
     def losses_curvature(self) -> Floats:
         """The second derivatives of `losses_mw` that come from squaring the currents: (..., decisions, decisions)."""
-        circuit, to_to = self._grid.circuit, self._grid.circuit.admittance[:, 3, None]
-        at_from, at_to = self.voltage[..., circuit.from_bus, :], self.voltage[..., circuit.to_bus, :]
-        root = np.sqrt(2 * np.maximum((1 / to_to).real, 0) * self._grid.base_mva)
-        d_current = root * circuit.admittance[:, 2, None] * at_from + root * to_to * at_to
-        parts = np.concatenate([d_current.real, d_current.imag], axis=-2)
-        return parts.swapaxes(-1, -2) @ parts
+        change = self.voltage.swapaxes(-1, -2)
+        weighed = np.ascontiguousarray(change.reshape(-1, change.shape[-1]) @ self._grid.loss_matrix).reshape(
+            change.shape
+        )
+        return change.view(float) @ weighed.view(float).swapaxes(-1, -2)
 
     @property
     def load_mw(self) -> Floats:

@@ -86,12 +86,12 @@ def linearise(
         at_mw[edges.state], normal[edges.state] = earlier.solved_at_mw[edges.state], edges.gradient
         beyond[edges.state] = True
     hopeless = np.flatnonzero(earlier.unsolved) if earlier else []
-    thorough = ~np.isin(np.arange(len(hour)), hopeless)
-    flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
+    solve, thorough = (study.levers and study.levers.power_flow) or power_flow, ~np.isin(range(len(hour)), hopeless)
+    flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     lost = ~flow.solved & np.isfinite(np.max(permitted, axis=-1))
     if (new := lost & thorough).any():
         at_mw[new], normal[new] = find_edge(study, charging_mw[new], hour[new], outage[new])
-        flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
+        flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
     past = excess(study, flow) - permitted - NOISE
     past[~flow.solved] = -np.inf
