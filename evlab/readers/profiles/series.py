@@ -153,7 +153,7 @@ def read_profile(
                 "farm's capacity as rating_mw in the study."
             )
     heading = f"{Path(path).name}, {series.name}{f' on {options.day}' if options.day else ''}: "
-    shares = (hourly / base).clip(max=1 if capacity_mw else None)
+    shares = (hourly / base).clip(max=1 if capacity_mw else np.inf)
     return shares, [heading + " ".join(notes)] if notes else []
 
 
