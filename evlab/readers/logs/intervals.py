@@ -18,6 +18,7 @@ _SESSION = (
 )
 _CHARGER = rf"(site|station|charger|charge ?point|cp|evse|connector|port|ladepunkt){_NUMBERED}|meter id"
 _TOUCHING_S = 60  # an interval may be written as 18:00 to 18:14
+_SHORTEST_SLOT_S = 30 * 60  # sessions that are booked or capped also have one length
 _LONGEST_PAUSE_S = 12 * HOUR_S  # after that, a number has been used again
 
 
@@ -37,11 +38,14 @@ def find_sessions(table: Table, times: Times, energy: Floats, options: LogOption
     if usual_s <= HOUR_S and (stay_s == usual_s).mean() > 0.6:
         ends = np.isin(start_s + stay_s, start_s) | np.isin(start_s + stay_s + _TOUCHING_S, start_s)
         if ends.mean() >= 0.5:
-            raise table.error(
-                f"most rows last {usual_s / 60:g} minutes and end as another starts, as a meter's intervals do, and no "
-                f"column joins them into sessions. {table.describe()} To name the column of sessions or of chargers, "
-                f"{options.remedy('session')}. The name none makes each row a session."
-            )
+            sign = f"rows last {usual_s / 60:g} minutes and end as another starts, as a meter's intervals do"
+            remedy = f"To name the column of sessions or of chargers, {options.remedy('session')}."
+            if usual_s < _SHORTEST_SLOT_S:
+                raise table.error(
+                    f"most {sign}, and no column joins them into sessions. {table.describe()} {remedy} "
+                    "The name none makes each row a session."
+                )
+            notes.append(f"Most {sign}. No column joins them, so each was counted as a session. {remedy}")
     return session
 
 

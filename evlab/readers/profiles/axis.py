@@ -126,19 +126,20 @@ def _ends(
     time_s = day * DAY_S + seconds
     first = np.array([np.nanargmin(time_s)])
     ahead_s = seconds[first] - read_stamps(table.take(first), starts[0]).clock_s if starts else offset_s[first]
-    if ahead_s[0] == HOUR_S:
+    one_day = np.nanmax(time_s) - np.nanmin(time_s) < DAY_S  # whole only if the labels are ends
+    if ahead_s[0] == HOUR_S and (starts or not one_day):
         remedy = options.remedy("hour_ending", True)
         notes.append(f"{name} starts at midnight UTC, so its times were taken as starts. If they are ends, {remedy}.")
         return False
     if np.isnan(ahead_s[0]) and (zone := find_zone(options.stamps_timezone or options.timezone or "")):
         ahead_s = offsets_of_clock(time_s[first], zone)
-    one_day = np.nanmax(time_s) - np.nanmin(time_s) < DAY_S  # whole only if the labels are ends
-    if one_day or says_utc(label) or (np.isfinite(ahead_s[0]) and ahead_s[0] != HOUR_S):
-        return True
-    raise table.error(
-        f"{name} runs from 01:00 to 00:00. It may have the end of each hour, or the starts of whole UTC days on a "
-        f"clock that is an hour ahead. To say whether they are ends, {options.remedy('hour_ending', True, False)}."
-    )
+    if ahead_s[0] == HOUR_S or (np.isnan(ahead_s[0]) and not one_day and not says_utc(label)):
+        notes.append(
+            f"{name} runs from 01:00 to 00:00, as the ends of hours do. So do whole UTC days on a clock that is an "
+            "hour ahead, and those would be read an hour early. To say whether the times are ends, "
+            f"{options.remedy('hour_ending', True, False)}."
+        )
+    return True
 
 
 def is_time_name(label: str) -> bool:

@@ -421,6 +421,14 @@ def test_intervals_with_no_session_are_asked_about(read):
     assert len(read(text, session="none").energy_kwh) == 48
 
 
+@pytest.mark.parametrize("minutes", [30, 60])
+def test_booked_slots_are_sessions_and_a_note_says_what_else_they_may_be(read, minutes):
+    times = [datetime(2024, 5, 14, 8) + n * timedelta(minutes=minutes) for n in range(9)]
+    log = read("\n".join(["start,end,kwh", *(f"{times[n]},{times[n + 1]},{3 + n % 3}" for n in range(8))]))
+    assert log.energy_kwh.tolist() == [3, 4, 5, 3, 4, 5, 3, 4]
+    assert any("meter's intervals" in note and "--session <NAME>" in note for note in log.notes)
+
+
 def test_a_running_total_is_not_added_up(read):
     with pytest.raises(InputError, match="running total"):
         read(intervals(energies=np.cumsum(METERED)))

@@ -280,10 +280,19 @@ def test_local_times_from_one_o_clock_are_not_shifted(read):
     text = "\n".join(["time,MW", *(f"{time},{MW[time.hour]}" for time in times)])
     assert read(text, day="2023-01-17") == pytest.approx(SHARES)
     bare = text.replace("+01:00", "")
-    for zone in (None, "Europe/Paris"):
-        with pytest.raises(InputError, match="hour_ending = true or false"):
-            read(bare, day="2023-01-17", timezone=zone)
     assert read(bare, day="2023-01-17", hour_ending=False) == pytest.approx(SHARES)
+
+
+@pytest.mark.parametrize(
+    ("offset", "days", "zone", "in_doubt"),
+    [("", 3, None, True), ("", 3, "Europe/Paris", True), ("+01:00", 1, None, True), ("", 3, "Asia/Tokyo", False)],
+)
+def test_ends_that_could_be_utc_days_are_read_with_a_note(tmp_path, offset, days, zone, in_doubt):
+    starts = pd.date_range("2023-01-16", periods=24 * days, freq="h")
+    (tmp_path / "p.csv").write_text("\n".join(["time,MW", *(f"{t + HOUR}{offset},{MW[t.hour]}" for t in starts)]))
+    shares, notes = read_profile(tmp_path / "p.csv", ProfileOptions(day="2023-01-16", timezone=zone))
+    assert shares == pytest.approx(SHARES)
+    assert ("hour_ending = true or false" in notes[0]) == in_doubt
 
 
 def test_ends_are_still_seen_where_utc_days_cannot_explain_them(read):
