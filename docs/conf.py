@@ -52,7 +52,7 @@ def _add_api(app: Sphinx, page: str, source: list[str]) -> None:
     for line in Path(app.srcdir, "tests", "released_names.txt").read_text(encoding="utf-8").splitlines():
         module, _, name = line.partition("(")[0].rpartition(".")
         if module.islower():  # not a class, whose methods come with it
-            homes = evlab.MOVED.get(f"{module}:{name}") or evlab.MOVED.get(module, [module])
+            homes = evlab.released.MOVED.get(f"{module}:{name}") or evlab.released.MOVED.get(module, [module])
             home = next(home for home in homes if hasattr(import_module(home), name))
             modules[home][name] = getattr(import_module(home), name)
     text = []

@@ -6,7 +6,7 @@ import zlib
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import networkx as nx
 import numpy as np
@@ -172,13 +172,11 @@ class Grid:
         current = sparse.csr_array((root.ravel(), (np.arange(y.size) // 2, ends)), (len(y), len(self.bus_names)))
         return current.T @ current.conj()
 
-    def outage_name(self, branch: int) -> str:
-        """The name of what is out, or "intact". Outages are numbered by branch, and then by unit."""
+    def outage_name(self, branch: int | Ints) -> Any:
+        """The name of what is out, or "intact"; or an array of them. Outages are numbered by branch, then by unit."""
         return self._outage_names[branch]
 
-    def outage_names(self, branches: Ints) -> np.ndarray:
-        """`outage_name` for an array of positions."""
-        return self._outage_names[branches]
+    outage_names = outage_name
 
     def admittance_matrix(self) -> sparse.csr_array:
         """G + jB of (8) for the intact grid, in per unit."""

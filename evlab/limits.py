@@ -8,7 +8,6 @@ kinds compare: 0 is on the limit, negative is inside, and above 1 the limit is b
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from evlab.grid import INTACT, Grid
 from evlab.powerflow import Flow, power_flow
@@ -19,9 +18,7 @@ KEPT = 1.0  # the most by which a limit may be passed and still count as kept
 SOLVED = 0.05  # what the solvers aim for
 NOISE = 1e-3  # less than this is the power flow's own rounding
 
-_KINDS = ("low voltage", "high voltage", "overload", "low output", "high output")
-_UNITS = ("pu", "pu", "%", "MW", "MW")
-_TOLERANCES = (-TOLERANCE_PU, TOLERANCE_PU, TOLERANCE_PERCENT, -TOLERANCE_MW, TOLERANCE_MW)  # negative for a floor
+TOLERANCES = (-TOLERANCE_PU, TOLERANCE_PU, TOLERANCE_PERCENT, -TOLERANCE_MW, TOLERANCE_MW)  # negative for a floor
 
 
 def limited_values(flow: Flow) -> Floats:
@@ -36,7 +33,7 @@ def limit_values(study: Study) -> Floats:
     after, buses = intact.copy(), len(grid.bus_names)
     after[:buses], after[buses : 2 * buses] = grid.min_vm_nminus1_pu, grid.max_vm_nminus1_pu
     after[2 * buses :][: len(grid.branch_names)] = grid.emergency_percent
-    inwards = _per_limit(grid, (margins.vm_pu, -margins.vm_pu, -margins.loading_percent, 0.0, 0.0))
+    inwards = per_limit(grid, (margins.vm_pu, -margins.vm_pu, -margins.loading_percent, 0.0, 0.0))
     return np.array([intact, np.where(np.isnan(after), intact, after)]) + inwards
 
 
@@ -44,7 +41,7 @@ def excess(study: Study, flow: Flow) -> Floats:
     """How far each state is past each limit, in tolerances, of shape (..., limits). NaN where it has no solution."""
     past = limited_values(flow)
     past -= limit_values(study)[(flow.outage != INTACT).astype(int)]
-    past /= _per_limit(study.grid, _TOLERANCES)
+    past /= per_limit(study.grid, TOLERANCES)
     if not flow.on.all():  # a unit that is off has no limits
         past[..., -2 * flow.on.shape[-1] :] -= 1e12 * ~np.concatenate([flow.on, flow.on], axis=-1)
     return past
@@ -54,18 +51,18 @@ def excess_per_mw(study: Study, flow: Flow) -> Floats:
     """The sensitivity of `excess` to charging, of shape (..., limits, aggregators)."""
     each = flow.per_mw
     slopes = np.concatenate([each.vm_pu, each.vm_pu, each.loading_percent, each.p_mw, each.p_mw], axis=-2)
-    return slopes / _per_limit(study.grid, _TOLERANCES)[:, None]
+    return slopes / per_limit(study.grid, TOLERANCES)[:, None]
 
 
 def excess_slopes(study: Study, flow: Flow, state: Ints, limit: Ints) -> Floats:
     """`excess_per_mw(study, flow)[state, limit]`, without working out the rest."""
-    each, kinds = flow.per_mw, _per_limit(study.grid, tuple(range(5)))
+    each, kinds = flow.per_mw, per_limit(study.grid, tuple(range(5)))
     kind = kinds[limit]
     item, slopes = limit - np.searchsorted(kinds, kind), np.empty((len(limit), each.slack_mw.shape[-1]))
     for rows, of in ((kind < 2, each.of_buses), (kind == 2, each.of_branches), (kind > 2, each.of_units)):
         if rows.any():
             slopes[rows] = of((state[rows],), item[rows])
-    return slopes / np.take(_TOLERANCES, kind)[:, None]
+    return slopes / np.take(TOLERANCES, kind)[:, None]
 
 
 def without_charging(study: Study, hour: Ints, outage: Ints) -> Flow:
@@ -92,24 +89,11 @@ def waived(study: Study, before: Flow) -> Floats:
     return np.where(whole[..., None], np.inf, np.where(past > broken, permitted, 0.0))
 
 
-def limit_labels(grid: Grid) -> pd.DataFrame:
-    """A row per limit: its `kind`, `where` it is, its `unit`, and the size of its `tolerance`."""
-    buses = [f"bus {name}" for name in grid.bus_names]
-    units = [f"unit at bus {name}" for name in grid.unit_names]
-    return pd.DataFrame(
-        {
-            "kind": _per_limit(grid, _KINDS),
-            "where": [*buses, *buses, *(f"branch {name}" for name in grid.branch_names), *units, *units],
-            "unit": _per_limit(grid, _UNITS),
-            "tolerance": np.abs(_per_limit(grid, _TOLERANCES)),
-        }
-    )
-
-
 def _in_tolerances(grid: Grid, vm_pu: float, loading_percent: float, p_mw: float) -> Floats:
-    return _per_limit(grid, np.abs(np.divide((vm_pu, vm_pu, loading_percent, p_mw, p_mw), _TOLERANCES)))
+    return per_limit(grid, np.abs(np.divide((vm_pu, vm_pu, loading_percent, p_mw, p_mw), TOLERANCES)))
 
 
-def _per_limit(grid: Grid, per_kind: tuple | Floats) -> np.ndarray:
+def per_limit(grid: Grid, per_kind: tuple | Floats) -> np.ndarray:
+    """A value for each of the five kinds, spread over the limits."""
     buses, units = len(grid.bus_names), len(grid.unit_index)
     return np.repeat(per_kind, (buses, buses, len(grid.branch_names), units, units))

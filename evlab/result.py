@@ -13,7 +13,7 @@ from evlab.generation.tables import bus_prices, generation_table
 from evlab.objectives import Objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
-from evlab.solvers.history import Iteration
+from evlab.solvers.benders import Iteration
 from evlab.solvers.optimise import Outcome
 from evlab.study import Energy, Study
 from evlab.verdicts import tables, wording

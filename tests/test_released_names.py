@@ -49,7 +49,9 @@ assert write_vehicles is evlab.vehicles.write_vehicles is evlab.writers.vehicle_
 
 def test_the_table_of_moves_holds_only_released_paths():
     paths = [line.partition("(")[0] + "." for line in RELEASED]
-    assert [old for old in evlab.MOVED if not any(p.startswith(old.replace(":", ".") + ".") for p in paths)] == []
+    assert [
+        old for old in evlab.released.MOVED if not any(p.startswith(old.replace(":", ".") + ".") for p in paths)
+    ] == []
 
 
 @pytest.mark.parametrize("package", ["evlab", "evlab.readers", "evlab.risk", "evlab.vehicles"])

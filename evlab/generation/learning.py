@@ -8,11 +8,12 @@ import numpy as np
 from evlab import objectives
 from evlab.generation.estimates import Planes, join
 from evlab.grid import INTACT
-from evlab.limits import KEPT, excess, limit_labels, waived, without_charging
+from evlab.limits import KEPT, excess, waived, without_charging
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.security import batches
 from evlab.study import Study, UnitPlan
+from evlab.verdicts.tables import limit_labels
 
 _DAY = np.arange(HOURS)
 _LIMITS_PER_HOUR = 6

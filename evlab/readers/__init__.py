@@ -1,5 +1,5 @@
 """Everything that touches an input file."""
 
-from evlab import on_first_use
+from evlab.released import on_first_use
 
 __getattr__ = on_first_use(__name__)

@@ -10,7 +10,7 @@ from evlab.api import check, solve
 from evlab.errors import InputError
 from evlab.powerflow import power_flow
 from evlab.result import Result
-from evlab.solvers.history import Iteration
+from evlab.solvers.benders import Iteration
 from evlab.study import Study
 
 SINGLE_OBJECTIVES = {"f1": (1, 0, 0), "f2": (0, 1, 0), "f3": (0, 0, 1)}

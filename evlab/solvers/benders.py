@@ -2,15 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from itertools import count
 from time import monotonic, perf_counter
-from typing import Literal
+from typing import Any, Literal
+
+import numpy as np
 
 from evlab.limits import SOLVED
+from evlab.objectives import objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
 from evlab.solvers.descent import MAX_STEPS, Descent, Loop
-from evlab.solvers.history import Iteration, record
+from evlab.solvers.lagrangian import Response
 from evlab.solvers.slave import Cut, cut_rows, solve_slave
 from evlab.solvers.tangents import join
 from evlab.study import Study
@@ -19,6 +23,24 @@ MAX_ITERATIONS = 50
 _SLAVES_PER_LIMIT = 3  # in one hour and iteration, worst first; their cuts usually cure the other states that break it
 
 Ending = Literal["converged", "blocked", "stopped"]
+
+
+@dataclass(frozen=True, eq=False)
+class Iteration:
+    """One master solve, the screening of its trial schedule, and the slaves that followed."""
+
+    schedule_mw: Floats  # (hours, aggregators)
+    total: float
+    violated: int  # states
+    lowest_vm_pu: float
+    master_s: float
+    models: int  # convex models solved
+    responses: tuple[tuple[Response, ...], ...] = ()  # for each model, the prices tried
+    cuts: tuple[Cut, ...] = ()
+    longest_slave_s: float = 0.0
+    solver: str = "master"  # or "direct"
+
+
 Report = Callable[[Iteration], None]
 
 
@@ -98,3 +120,10 @@ class Slaves:
             new.append(cut)
         self.rows = join(self.rows, cut_rows(self.study, new))
         return new, longest_s, False
+
+
+def record(study: Study, descent: Descent, screening: Screening, seconds: float, **more: Any) -> Iteration:
+    """Sum up a descent and the screening of its schedule."""
+    total, violated = objectives(study, descent.schedule_mw).total, int((screening.unwaived > SOLVED).sum())
+    lowest_pu = float(np.fmin.reduce(screening.min_vm_pu, axis=None))
+    return Iteration(descent.schedule_mw, total, violated, lowest_pu, seconds, descent.steps, descent.responses, **more)

@@ -10,9 +10,8 @@ from evlab.limits import KEPT
 from evlab.objectives import scales
 from evlab.quantities import Floats
 from evlab.security import Screening
-from evlab.solvers.benders import MAX_ITERATIONS, Slaves, decompose
+from evlab.solvers.benders import MAX_ITERATIONS, Iteration, Slaves, decompose, record
 from evlab.solvers.descent import MAX_STEPS, Loop
-from evlab.solvers.history import Iteration, record
 from evlab.study import Study
 
 Method = Literal["benders", "direct"]

@@ -1,6 +1,6 @@
 """Which schedules a fleet can follow, and what each vehicle then draws."""
 
-from evlab import on_first_use
+from evlab.released import on_first_use
 from evlab.vehicles.capacity import capacity_mwh, greedy_mw
 from evlab.vehicles.cuts import violated_sets
 from evlab.vehicles.delivery import deliverability, fleets, hourly_delivery

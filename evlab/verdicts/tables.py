@@ -3,16 +3,28 @@
 import numpy as np
 import pandas as pd
 
-from evlab.grid import INTACT
-from evlab.limits import KEPT, NOISE, excess, limit_labels, limit_values, limited_values, waived, without_charging
+from evlab.grid import INTACT, Grid
+from evlab.limits import (
+    KEPT,
+    NOISE,
+    TOLERANCES,
+    excess,
+    limit_values,
+    limited_values,
+    per_limit,
+    waived,
+    without_charging,
+)
 from evlab.powerflow import power_flow
 from evlab.powerflow.searching import on_threads
 from evlab.quantities import HOURS, Floats, Ints
 from evlab.security import Screening, batches
-from evlab.solvers.history import Iteration
+from evlab.solvers.benders import Iteration
 from evlab.study import Study
 
 NO_SOLUTION = "no solution"
+_KINDS = ("low voltage", "high voltage", "overload", "low output", "high output")
+_UNITS = ("pu", "pu", "%", "MW", "MW")
 _CAUSES = np.array(["charging", "grid"], object)  # millions of rows share these two strings
 _COLUMNS = ["iteration", "solver", "total", "violated", "cuts", "lowest_vm_pu", "models", "master_s", "longest_slave_s"]
 
@@ -63,6 +75,20 @@ def not_studied(study: Study) -> pd.DataFrame:
         }
     )
     return table.drop(index=list(study.outages), errors="ignore").reset_index(drop=True)
+
+
+def limit_labels(grid: Grid) -> pd.DataFrame:
+    """A row per limit: its `kind`, `where` it is, its `unit`, and the size of its `tolerance`."""
+    buses = [f"bus {name}" for name in grid.bus_names]
+    units = [f"unit at bus {name}" for name in grid.unit_names]
+    return pd.DataFrame(
+        {
+            "kind": per_limit(grid, _KINDS),
+            "where": [*buses, *buses, *(f"branch {name}" for name in grid.branch_names), *units, *units],
+            "unit": per_limit(grid, _UNITS),
+            "tolerance": np.abs(per_limit(grid, TOLERANCES)),
+        }
+    )
 
 
 def limit_table(study: Study, schedule_mw: Floats, screening: Screening) -> pd.DataFrame:

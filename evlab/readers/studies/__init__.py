@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from evlab import on_first_use
+from evlab.released import on_first_use
 
 if TYPE_CHECKING:
     from evlab.readers.studies.building import build_study, load_study
