@@ -17,6 +17,14 @@ def net_load_mw(study: Study, reserve: float = 0.0) -> Floats:
     return (1 + reserve) * study.load_factor * grid.case_load_mva.real.sum() - others_mw
 
 
+def ranges_mw(study: Study) -> Floats:
+    """Each unit's least and most output. Wind is taken off the load, and a unit with no limit gets one out of reach."""
+    grid, units = study.grid, study.generation.units
+    load_mw = study.load_factor.max() * np.abs(grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1).max()
+    reach = 3 * (load_mw + np.abs(grid.fixed_mva.real).sum() + sum(farm.capacity_mw for farm in study.wind))
+    return np.where(units.scheduled, np.clip([grid.min_p_mw, grid.max_p_mw], -reach, reach), 0.0)
+
+
 def held_over(units: Units) -> tuple[Bools, Bools]:
     """Where a unit must stay on, and where off, to finish a minimum time begun before hour 0. Each (hours, units)."""
     since_h = np.arange(HOURS)[:, None] + np.abs(units.initial_h)

@@ -25,6 +25,10 @@ class Planes(NamedTuple):
         """The planes that `keep` marks."""
         return Planes._make(field[keep] for field in self)
 
+    def times(self, factor: float) -> "Planes":
+        """The same planes in another unit."""
+        return self._replace(offset=factor * self.offset, slope=factor * self.slope)
+
     def at(self, decisions: Any) -> Any:
         """Each plane's value at a day's decisions, which may be numbers or cvxpy variables."""
         row, column = np.nonzero(self.slope)

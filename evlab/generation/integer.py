@@ -5,7 +5,7 @@ classic commitment on a copper plate.
 """
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import monotonic
 from typing import Any
 
@@ -13,16 +13,16 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from evlab.generation.adequacy import held_over, net_load_mw
+from evlab.generation.adequacy import held_over, net_load_mw, ranges_mw
 from evlab.generation.estimates import Estimates
-from evlab.generation.units import Generation, Units, fuel_usd
+from evlab.generation.units import Units, fuel_usd
 from evlab.objectives import deviation_base_mw
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
 from evlab.solvers.energy import energy_rows
 from evlab.study import Study
 
 _SIZE = 1e6  # the objective is scaled to about this, which suits the solver's absolute tolerances
-_PENALTY = 0.02  # of the total, for each tolerance past a limit or each MW out of balance
+_PENALTY = 0.02  # of the total, for each tolerance past a limit or out of balance
 _ROUNDING_MW = 1e-4  # a reserve that is met exactly must not start another unit
 _FIRST_TANGENTS, _DEVIATION_TANGENTS = 10, 13
 _MOST_REFINEMENTS = 6
@@ -46,39 +46,35 @@ class Proposal:
 
     on: Bools  # (hours, units)
     value: float  # with exact fuel costs, and with the penalties for any limit passed
+    penalty: float  # the part of the value that is those penalties
     bound: float  # no commitment has a lower value
 
     @property
     def gap(self) -> float:
-        """The share of its value by which another commitment might be better."""
-        return max(self.value - self.bound, 0.0) / max(abs(self.value), 1e-9)
+        """The share of its value, penalties aside, by which another commitment might be better."""
+        return max(self.value - self.bound, 0.0) / max(abs(self.value - self.penalty), 1e-9)
 
 
-def propose(
-    study: Study, generation: Generation, goal: Goal, estimates: Estimates, deadline: float = np.inf
-) -> Proposal | None:
+def propose(study: Study, goal: Goal, estimates: Estimates, deadline: float = np.inf) -> Proposal | None:
     """The best commitment that has not been tried. None if there is no other, or no time to find one.
 
     Quadratic costs are replaced by tangents, and more are added at the answer until the gap is met.
     """
-    units = generation.units
+    units = study.generation.units
     points = [
         np.linspace(low, high, _FIRST_TANGENTS if pieces[:, 2].any() else 1)
-        for low, high, pieces in zip(*_ranges_mw(study, units), units.costs, strict=True)
+        for low, high, pieces in zip(*ranges_mw(study), units.costs, strict=True)
     ]
     best, bound = None, -np.inf
     for _ in range(_MOST_REFINEMENTS):
-        problem, on, p_mw, fuel = _problem(study, generation, goal, estimates, points)
+        problem, on, p_mw, fuel, penalties = _problem(study, goal, estimates, points)
         if (proved := _solve(problem, goal.gap / 2, deadline)) is None:
             break
         running, output_mw, bound = np.asarray(on.value) > 0.5, np.asarray(p_mw.value), max(bound, proved / _SIZE)
         missed = goal.per_usd * np.maximum(fuel_usd(units, running, output_mw) - np.asarray(fuel.value), 0)
         value = problem.value / _SIZE + missed.sum()
-        best = (
-            Proposal(running, value, bound)
-            if best is None or value < best.value
-            else Proposal(best.on, best.value, bound)
-        )
+        found = Proposal(running, value, float(np.asarray(penalties.value)), bound)
+        best = found if best is None or value < best.value else replace(best, bound=bound)
         enough = max(goal.gap * abs(value) / 2, (problem.value - proved) / _SIZE)
         if best.gap <= goal.gap or missed.sum() <= enough:
             break
@@ -88,9 +84,9 @@ def propose(
 
 
 def _problem(
-    study: Study, generation: Generation, goal: Goal, estimates: Estimates, points: list[Floats]
-) -> tuple[cp.Problem, cp.Variable, cp.Variable, cp.Variable]:
-    units = generation.units
+    study: Study, goal: Goal, estimates: Estimates, points: list[Floats]
+) -> tuple[cp.Problem, cp.Variable, cp.Variable, cp.Variable, cp.Expression]:
+    generation, units = study.generation, study.generation.units
     shape = HOURS, len(units.names)
     on, p_mw, fuel = cp.Variable(shape, boolean=True), cp.Variable(shape), cp.Variable(shape)
     start, stop, cold = (cp.Variable(shape, nonneg=True) for _ in range(3))
@@ -99,7 +95,7 @@ def _problem(
     passed = cp.Variable(len(estimates.limits.hour) + 1, nonneg=True)
     decisions = cp.hstack([p_mw, on, charging])
 
-    low, high = _ranges_mw(study, units)
+    low, high = ranges_mw(study)
     paid_mw = cp.sum(charging, axis=1) if goal.charging_mw is None else goal.charging_mw.sum(axis=1)
     losses_mw = estimates.losses.at(cp.hstack([p_mw, on, charging if goal.charging_mw is None else goal.charging_mw]))
     output_mw, capacity_mw = cp.sum(p_mw, axis=1), on @ high
@@ -118,7 +114,7 @@ def _problem(
         *(capacity_mw - high[k] * on[:, k] + short >= output_mw for k in study.unit_outages if units.scheduled[k]),
         *_timing(units, on, start, stop, cold),
         *_ramps(units, low, high, on, start, stop, p_mw),
-        *_dispatch_rule(study, generation, on, p_mw),
+        *_dispatch_rule(study, on, p_mw),
         *_energy(study, charging),
         *(cp.sum(cp.multiply(1.0 - 2 * tried, on)) + tried.sum() >= 1 for tried in estimates.tried),
     ]
@@ -135,17 +131,9 @@ def _problem(
 
     starts_usd = cp.sum(start @ units.hot_start_usd + cold @ (units.cold_start_usd - units.hot_start_usd))
     reluctance = cp.sum(cp.multiply(np.broadcast_to(goal.per_hour_off, shape), 1 - on))
-    penalties = _PENALTY * (cp.sum(short + surplus) + cp.sum(passed))
+    penalties = _PENALTY * (cp.sum(short + surplus) / TOLERANCE_MW + cp.sum(passed))
     total = cp.sum(hourly) + _SIZE * (goal.per_usd * starts_usd + reluctance + penalties)
-    return cp.Problem(cp.Minimize(total), constraints), on, p_mw, fuel
-
-
-def _ranges_mw(study: Study, units: Units) -> Floats:
-    """Each unit's least and most output. Wind is taken off the load, and a unit with no limit gets one out of reach."""
-    grid = study.grid
-    load_mw = study.load_factor.max() * np.abs(grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1).max()
-    reach = 3 * (load_mw + np.abs(grid.fixed_mva.real).sum() + sum(farm.capacity_mw for farm in study.wind))
-    return np.where(units.scheduled, np.clip([grid.min_p_mw, grid.max_p_mw], -reach, reach), 0.0)
+    return cp.Problem(cp.Minimize(total), constraints), on, p_mw, fuel, penalties
 
 
 def _timing(
@@ -192,8 +180,9 @@ def _ramps(
     ]
 
 
-def _dispatch_rule(study: Study, generation: Generation, on: cp.Variable, p_mw: cp.Variable) -> list[cp.Constraint]:
+def _dispatch_rule(study: Study, on: cp.Variable, p_mw: cp.Variable) -> list[cp.Constraint]:
     """Hold outputs to the study's dispatch rule, or within their range of it."""
+    generation = study.generation
     range_mw = generation.redispatch_range_mw if generation.redispatch else 0.0
     if range_mw is None:
         return []

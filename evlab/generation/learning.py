@@ -96,6 +96,7 @@ def learn(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats) -> 
     losses, loss_term, network, limits = (
         planes.only(np.minimum(np.arange(len(at)) // HOURS, 3) == k) for k in range(4)
     )
+    limits = limits.only(limits.slope.any(axis=1))  # a collapse that no single change mends points nowhere
     return Findings(losses, loss_term, network, limits, _room(study, change_mw, decisions.shape[1]))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from evlab.dispatch import unit_setpoints_mw
 from evlab.generation.adequacy import held_over
-from evlab.generation.estimates import NO_PLANES, Estimates, Planes, join
+from evlab.generation.estimates import Estimates, join
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
 from evlab.generation.integer import Goal, Proposal, propose
 from evlab.generation.learning import first_losses
@@ -18,11 +18,14 @@ from evlab.quantities import HOURS, Bools
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study
 
-_PER_HOUR_OFF = 0.005  # of the day's cost: more than stopping a unit for an hour saves, less than a limit's penalty
+_PER_HOUR_OFF = 0.005  # less than the penalty for passing a limit
+_FUEL_ASIDE = 0.05  # with costs shrunk by this, stopping a unit for an hour saves less than that
 _CAUTIOUS_ROUND = 3  # after this many failures, try running every unit in the hours that failed
+_FIRM = 1000.0  # tolerances: more than any saving is worth
 _BASELINE_ROUNDS = 3
+_SMALL = 1000  # buses x states x units: up to here, AC solves are cheap enough to try commitments on hope alone
 _PATIENCE = 3, 20  # rounds in a row that may bring nothing: on a large grid, and on a small one
-_WORK = 40_000  # buses x outages x units, summed over those rounds
+_ROUGH_GAP = 0.02  # enough for a bound that leaves out the network's limits
 
 
 @dataclass(eq=False)
@@ -36,44 +39,53 @@ class _Loop:
 
     def __post_init__(self) -> None:
         study, grid = self.study, self.study.grid
-        self.losses = first_losses(study)
+        self.losses, self.deadline = first_losses(study), self.options.deadline  # of the step in hand
         fuel = fuel_usd(study.generation.units, np.array(True), unit_setpoints_mw(study))
         # A proof much finer than the estimate of the losses would say nothing.
         gap = float(np.clip(0.05 * self.losses.offset.sum() / _energy_mwh(study), 1e-6, 1e-3))
         self.cheapest = Goal(1 / max(np.abs(fuel).sum(), 1.0), study.forecast_mw, gap=gap)
-        size = len(grid.bus_names) * (len(study.outages) + 1) * len(grid.unit_index)
-        self.patience = int(np.clip(_WORK / size, *_PATIENCE))
+        self.fullest = Goal(_FUEL_ASIDE * self.cheapest.per_usd, study.forecast_mw, 0.0, _PER_HOUR_OFF, gap=0.05)
+        self.small = len(grid.bus_names) * (len(study.outages) + 1) * len(grid.unit_index) <= _SMALL
+        self.patience = _PATIENCE[self.small]
 
     def out_of_time(self) -> bool:
-        if monotonic() >= self.options.deadline:
+        if (now := monotonic()) >= self.deadline:
             self.ending = "time limit"
-        return self.ending == "time limit"
+        return now >= self.options.deadline
 
     def propose(self, goal: Goal, estimates: Estimates) -> Proposal | None:
         self.options.progress(f"commitment {len(self.trials) + 1}: solving the integer problem")
-        return propose(self.study, self.study.generation, goal, estimates, self.options.deadline)
+        return propose(self.study, goal, estimates, self.deadline)
 
     def attempt(self, on: Bools, stage: str, start: Trial | None = None) -> Trial:
         label, say = f"commitment {len(self.trials) + 1}", self.options.progress
-        options = replace(self.options, progress=lambda line: say(f"{label}: {line}"))
+        options = replace(self.options, progress=lambda line: say(f"{label}: {line}"), deadline=self.deadline)
         outcome = solve_fixed(self.study, on, options, start.outcome if start else None)
         self.trials.append(trial := Trial(outcome, stage, options.security))
-        say(
-            f"{label}: "
-            + (f"${trial.round.cost_usd:,.0f}" if trial.passed else f"{trial.insecure.sum()} insecure hours")
-        )
+        say(f"{label}: {trial.verdict}")
         return trial
+
+    def attempt_fullest(self, stage: str) -> Trial:
+        """Try a commitment with as few units off as can be. There must be one, whatever the time limit."""
+        proposal = propose(self.study, self.fullest, Estimates(self.losses))
+        return self.attempt(~held_over(self.study.generation.units)[1] if proposal is None else proposal.on, stage)
+
+    def known_insecure(self, on: Bools) -> Bools:
+        """The hours in which these very units have already failed."""
+        return np.any([trial.insecure & (trial.on == on).all(axis=1) for trial in self.trials], axis=0)
 
     def estimates(self, near: Trial | None, *, hopeful: bool = False) -> Estimates:
         """What the trials have shown. `hopeful` leaves out the planes that may be wrong for other sets of units."""
         if near is None:
             return Estimates(self.losses)
-        limits = NO_PLANES if hopeful else join(*(trial.findings.limits for trial in self.trials))
+        learnt = (trial.findings.limits for trial in self.trials if not hopeful)
+        exclusions = join(*(trial.exclusions for trial in self.trials if trial.stage != "baseline"))
+        # Until one is secure, the planes may still find that units which have failed are the least bad.
+        firm = hopeful or any(trial.passed for trial in self.trials)
+        limits = join(*learnt, near.findings.room, exclusions.times(_FIRM if firm else 1.0))
         for trial in self.trials:
-            if trial.passed and len(limits.hour):  # no plane may deny what an AC solve has shown
+            if trial.passed:  # no plane may deny what an AC solve has shown
                 limits = limits._replace(offset=limits.offset - np.maximum(limits.at(trial.decisions), 0))
-        exclusions = (trial.exclusions for trial in self.trials if trial.stage != "baseline")
-        limits = join(limits, near.findings.room, *exclusions)
         return Estimates(near.findings.losses, limits, tried=tuple(trial.on for trial in self.trials))
 
 
@@ -82,55 +94,72 @@ def choose(study: Study, options: Options) -> tuple[Outcome, Search]:
     loop, method = _Loop(study, options), study.generation.commitment
     first, gap = _in_advance(loop)
     best, gap = _joint(loop, first) if method == "joint" else (first, gap)
+    outcome = best.outcome
+    if not best.passed and loop.ending == "time limit":
+        outcome = replace(outcome, status="not_converged")
     rounds = tuple(trial.round for trial in loop.trials)
-    return best.outcome, Search(method, rounds, best.round, first.round, gap, loop.ending)
+    return outcome, Search(method, rounds, best.round, first.round, gap if best.passed else np.nan, loop.ending)
 
 
 def least_violating_day(study: Study, options: Options) -> Outcome:
     """The day with no charging that waivers count from: as many units on as can be, unless stopping one helps."""
     study = replace(study, waiver=None)
     loop = _Loop(with_charging_fixed(study, 0 * study.forecast_mw), replace(options, max_iterations=None))
-    goal = replace(loop.cheapest, per_hour_off=_PER_HOUR_OFF, gap=1e-2)
-    best = loop.attempt(_fullest(loop, goal), "baseline")
+    best = loop.attempt_fullest("baseline")
     while not best.passed and len(loop.trials) < _BASELINE_ROUNDS and not loop.out_of_time():
-        proposal = loop.propose(goal, replace(loop.estimates(best), tried=()))
+        proposal = loop.propose(loop.fullest, replace(loop.estimates(best), tried=()))
         if proposal is None or any((proposal.on == trial.on).all() for trial in loop.trials):
             break
-        best = min(best, loop.attempt(proposal.on, "baseline"), key=lambda trial: trial.violation)
+        best = min(best, loop.attempt(proposal.on, "baseline"), key=lambda trial: trial.rank)
     return best.outcome
 
 
 def _in_advance(loop: _Loop) -> tuple[Trial, float]:
-    """The cheapest commitment for the forecast that proves secure, and the integer problem's gap for it."""
+    """The cheapest commitment for the forecast that proves secure, and the integer problem's gap for it.
+
+    While none is secure there are two fallbacks. A *cautious* round runs every unit in the hours that have failed; half
+    of any time limit is kept for it. Once the planes lead back to units that have failed, they are left out.
+    """
     gaps: dict[Trial, float] = {}
-    latest, failed = None, np.zeros(HOURS, bool)
-    cautious_round = _CAUTIOUS_ROUND if np.isinf(loop.options.deadline) else 1
+    latest, stuck, failed, guarded = None, False, np.zeros(HOURS, bool), np.zeros(HOURS, bool)
+    halfway = (monotonic() + loop.options.deadline) / 2
     for number in range(_CAUTIOUS_ROUND + 2 * loop.patience):
         secure = [trial for trial in loop.trials if trial.passed]
-        cautious = not secure and number >= cautious_round and (number - cautious_round) % loop.patience == 0
-        estimates = loop.estimates(latest)
-        if secure:  # it may now turn out that none is cheaper
-            estimates = replace(estimates, tried=tuple(trial.on for trial in loop.trials if not trial.passed))
-        goal = replace(loop.cheapest, per_hour_off=cautious * _PER_HOUR_OFF * failed[:, None])
-        if (proposal := loop.propose(goal, estimates)) is None or loop.out_of_time():
-            loop.out_of_time()
+        hurried = monotonic() >= halfway
+        loop.deadline, failed = loop.options.deadline if secure or hurried else halfway, failed | hurried
+        cautious = not secure and (stuck or hurried or number >= _CAUTIOUS_ROUND) and (failed != guarded).any()
+        hopeful, goal = cautious or (stuck and not secure), loop.cheapest
+        if hopeful and not cautious and not loop.small:
             break
+        if cautious:
+            goal, guarded = replace(loop.fullest, per_hour_off=_PER_HOUR_OFF * failed[:, None]), failed
+        # A secure one may be proposed again, which shows that none is cheaper.
+        tried = tuple(trial.on for trial in loop.trials if not trial.passed)
+        proposal = loop.propose(goal, replace(loop.estimates(latest, hopeful=hopeful), tried=tried))
+        if loop.out_of_time() or (proposal is None and monotonic() < loop.deadline):
+            break
+        if proposal is None or monotonic() >= loop.deadline:
+            continue
         if again := [trial for trial in secure if (trial.on == proposal.on).all()]:
             gaps[again[0]] = proposal.gap
             break
+        repeated = loop.known_insecure(proposal.on)
+        if hopeful and not cautious and repeated.any():
+            break
         latest = loop.attempt(proposal.on, "in_advance")
-        gaps[latest] = np.nan if cautious else proposal.gap
-        failed |= latest.insecure if latest.insecure.any() else not latest.passed
+        gaps[latest], stuck = np.nan if cautious else proposal.gap, stuck or (repeated & latest.insecure).any()
+        failed = failed | (latest.insecure if latest.insecure.any() else not latest.passed)
         if loop.out_of_time():
             break
         # The first proposal knew nothing of the network, so it stands only if no limit made it dearer.
         if latest.passed and not cautious and (number > 0 or not len(latest.findings.limits.hour)):
             break
     else:
-        loop.ending = "rounds"
+        loop.ending = "rounds" if loop.ending == "settled" else loop.ending
+    loop.deadline = loop.options.deadline
     if not loop.trials:
-        loop.attempt(_fullest(loop, replace(loop.cheapest, per_hour_off=_PER_HOUR_OFF, gap=1.0)), "in_advance")
-    best = min(loop.trials, key=lambda trial: (not trial.passed, trial.violation, trial.round.cost_usd))
+        loop.attempt_fullest("in_advance")
+    best = min(loop.trials, key=lambda trial: (trial.rank, trial.round.cost_usd))
     return best, gaps.get(best, np.nan)
 
 
@@ -138,7 +167,8 @@ def _joint(loop: _Loop, best: Trial) -> tuple[Trial, float]:
     """Improve on a commitment with charging as a decision. Only a lower total in AC is accepted.
 
     The planes of the best day so far point to a better one. When they have none to offer, the problem is solved
-    again without them, hoping that the network costs nothing for any set of units not yet tried. That gives the gap.
+    again without them, hoping that the network costs nothing for any set of units not yet tried. That gives the gap,
+    and on a small grid more commitments to try.
     """
     fruitless, bound = 0, -np.inf
     size = max(abs(np.nan_to_num(best.round.total, nan=1.0)), 1e-6 * best.weights.sum())
@@ -148,9 +178,13 @@ def _joint(loop: _Loop, best: Trial) -> tuple[Trial, float]:
     def offer(hopeful: bool) -> tuple[Proposal | None, bool]:
         totals = join(*(trial.totals for trial in loop.trials if trial.passed))
         network = best.findings.loss_term if hopeful else best.findings.network
-        known = replace(loop.estimates(best, hopeful=hopeful), network=_over(network, size), totals=_over(totals, size))
-        found = loop.propose(goal, known)
-        return found, found is not None and (not best.passed or found.value < best.round.total / size - goal.gap)
+        known = replace(
+            loop.estimates(best, hopeful=hopeful), network=network.times(1 / size), totals=totals.times(1 / size)
+        )
+        found = loop.propose(replace(goal, gap=_ROUGH_GAP) if hopeful and not loop.small else goal, known)
+        if found is None or best.passed:
+            return found, found is not None and found.value < best.round.total / size - goal.gap
+        return found, not loop.known_insecure(found.on).any()
 
     loop.ending = "settled" if loop.ending == "rounds" else loop.ending
     while not loop.out_of_time():
@@ -160,28 +194,19 @@ def _joint(loop: _Loop, best: Trial) -> tuple[Trial, float]:
             proposal, promising = offer(hopeful=True)
             if proposal is not None or not loop.out_of_time():
                 bound = proposal.bound * size if proposal else np.inf
+            promising &= loop.small or spent
         if proposal is None or not promising or loop.out_of_time():
             break
         if spent:
-            loop.ending = "rounds"
+            loop.ending = "rounds" if loop.ending == "settled" else loop.ending
             break
         trial = loop.attempt(proposal.on, "joint", best if best.passed else None)
         gain = (best.round.total - trial.round.total) / size if best.passed else np.inf
         fruitless = 0 if trial.passed and gain > goal.gap else fruitless + 1
-        if (gain > 0) if trial.passed else (not best.passed and trial.violation < best.violation):
+        if gain > 0 and trial.rank <= best.rank:
             best = trial
     total = best.round.total
     return best, np.nan if bound == -np.inf else max(total - bound, 0.0) / max(abs(total), 1e-12)
-
-
-def _fullest(loop: _Loop, goal: Goal) -> Bools:
-    """A commitment that keeps the time rules with few units off. There must be one, whatever the time limit."""
-    proposal = propose(loop.study, loop.study.generation, goal, Estimates(loop.losses))
-    return ~held_over(loop.study.generation.units)[1] if proposal is None else proposal.on
-
-
-def _over(planes: Planes, size: float) -> Planes:
-    return planes._replace(offset=planes.offset / size, slope=planes.slope / size)
 
 
 def _energy_mwh(study: Study) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from evlab import objectives
 from evlab.dispatch import running
+from evlab.generation.adequacy import ranges_mw
 from evlab.generation.estimates import Planes
 from evlab.generation.learning import Findings, day_decisions, learn, same_units
 from evlab.generation.record import Round
@@ -45,10 +46,22 @@ class Trial:
         return not self.insecure.any() and self.outcome.status != "infeasible"
 
     @property
-    def violation(self) -> tuple[int, float]:
-        """To sort by: the states with no solution, and then the sum of the others' excess."""
+    def rank(self) -> tuple[bool, int, float, bool]:
+        """To sort by, best first: failure, the states with no solution, the others' excess, and an unfinished solve."""
         past = self.outcome.screening.unwaived[:, self._states]
-        return int(np.isposinf(past).sum()), float(past[np.isfinite(past) & (past > KEPT)].sum())
+        unsolved, excess = int(np.isposinf(past).sum()), float(past[np.isfinite(past) & (past > KEPT)].sum())
+        return not self.passed, unsolved, excess, self.outcome.status == "not_converged"
+
+    @property
+    def verdict(self) -> str:
+        """For a line of progress."""
+        if self.passed:
+            return f"keeps the limits, at ${self.round.cost_usd:,.0f}"
+        return (
+            f"breaks a limit in {self.insecure.sum()} of 24 hours"
+            if self.insecure.any()
+            else "breaks a ramp or the reserve"
+        )
 
     @cached_property
     def round(self) -> Round:
@@ -91,8 +104,9 @@ class Trial:
         value = self.weights @ [*terms, objectives.hourly_deviation(study, schedule_mw), fuel.sum(axis=1)]
         per_mw = 2 * self.weights[2] * (schedule_mw - study.forecast_mw) / objectives.deviation_base_mw(study) ** 2
         per_mw, hours = per_mw / len(study.names) + np.nan_to_num(self.outcome.marginal), np.arange(HOURS)
-        # For any other set of units, the plane falls by more than the hour can be worth.
-        fall = value + 2 * self.weights[3] * np.abs(fuel).sum(axis=1)
+        # For any other set of units, the plane falls to the least that an hour can be worth. Costs may be negative.
+        fixed_usd, per_mwh, _ = np.array([pieces[0] for pieces in study.generation.units.costs]).T
+        fall = value - self.weights[3] * np.minimum(fixed_usd + per_mwh * ranges_mw(study), 0).min(axis=0).sum()
         fall += (np.abs(per_mw) * (study.max_mw - study.min_mw)).sum(axis=1)
         slope = fall[:, None] * same_units(self.decisions, self.on, hours).slope
         slope[:, -per_mw.shape[1] :] = per_mw

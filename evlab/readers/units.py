@@ -11,17 +11,16 @@ import pandas as pd
 
 from evlab.generation.units import COSTS, TIMING
 from evlab.quantities import HOURS, Bools, Floats, Ints
-from evlab.readers.profiles.axis import read_axis
-from evlab.readers.schedules import NoSettings, day_rows
-from evlab.readers.tables import Table, read_table
-from evlab.readers.tables.cells import listing, quote, tidy, words
-from evlab.readers.tables.numbers import is_numeric, matches, read_numbers
+from evlab.readers.profiles import day_rows, read_axis
+from evlab.readers.schedules import NoSettings
+from evlab.readers.tables import Table, is_numeric, listing, matches, quote, read_numbers, read_table, tidy, words
 
 LIMITS = ["min_mw", "max_mw"]
 
 _MAY_BE_NEGATIVE = ("min_mw", "usd_per_h", "usd_per_mwh", "initial_h")
 _MAY_BE_INFINITE = ("ramp_mw_per_h", "cold_after_h")
 _LARGEST = 1e9
+_UNIT = r"\d+( ?# ?\d+)?"
 _COUNTER = r"index|column \d|unnamed|total|sum"
 _ON, _OFF = r"(?i)^(1([.,]0+)?|true|on|yes|y)$", r"(?i)^(-?0([.,]0+)?|false|off|no|n)$"
 
@@ -134,7 +133,8 @@ def _with_header(table: Table) -> Table:
 def _with_sparse_rows(table: Table, who: int, names: Sequence[str]) -> Table:
     """A unit's row may be so empty that it was taken for a closing remark."""
     after = range(table.rows[-1] + 1, len(table.cells.lines))
-    more = np.array([row for row in after if _spelt(table.cells.row(row)[who], names)], np.int64)
+    firsts = {row: table.cells.row(row)[who] for row in after}
+    more = np.array([row for row, text in firsts.items() if _spelt(text, names) or re.fullmatch(_UNIT, text)], np.int64)
     overfull = np.append(table.overfull, np.zeros(len(more), bool))
     return replace(table, rows=np.append(table.rows, more), overfull=overfull, _read={})
 

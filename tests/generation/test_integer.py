@@ -14,7 +14,7 @@ PER_USD = 1e-5
 
 
 def cheapest(study):
-    return propose(study, study.generation, Goal(PER_USD, study.forecast_mw), Estimates(first_losses(study)))
+    return propose(study, Goal(PER_USD, study.forecast_mw), Estimates(first_losses(study)))
 
 
 def by_dynamic_programming(hourly_usd, up_h, down_h, hot, cold, cold_after_h, initial_h):

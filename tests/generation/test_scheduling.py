@@ -2,6 +2,7 @@ import itertools
 import json
 from dataclasses import replace
 from pathlib import Path
+from time import monotonic
 
 import numpy as np
 import pandas as pd
@@ -51,6 +52,53 @@ def test_costs_worked_by_hand(tmp_path, costs, usd_per_h, output_mw):
     assert result.objectives.cost == pytest.approx(24 * usd_per_h, abs=3)
 
 
+@pytest.mark.parametrize(
+    ("peaks", "times", "running"),
+    [
+        ([0], "3,1,-5", [0, 1, 2]),
+        ([23], "3,1,-5", [23]),
+        ([], "5,1,2", [0, 1, 2]),
+        ([1], "1,3,1", [0, 1]),
+        ([22], "1,3,-1", [22]),
+        ([0, 23], "2,1,", [0, 23]),
+        ([1, 22], "1,3,", [0, 1, 22, 23]),
+        ([20], "30,1,-1", [20, 21, 22, 23]),
+        ([20], "30,1,", range(24)),
+        ([5], "1,30,1", range(6)),
+    ],
+    ids=[
+        "a start in the first hour",
+        "a start in the last hour",
+        "a run begun yesterday",
+        "no stop in the first hour",
+        "a stop in the last hour",
+        "a run round midnight",
+        "no short stop round midnight",
+        "up for longer than the day",
+        "up for longer than a day that wraps",
+        "down for longer than the day",
+    ],
+)
+def test_minimum_times_at_the_ends_of_the_day(tmp_path, peaks, times, running):
+    """The second unit costs 500 for each hour that it runs, and only the peaks need it."""
+    grid = case([(1, 0, 150), (1, 0, 100)], ["2 0 0 2 10 0", "2 0 0 2 10 500"])
+    shape = np.where(np.isin(np.arange(24), peaks), 1.0, 0.5)
+    table = f"unit,min_up_h,min_down_h,initial_h\n1#2,{times}"
+    result = evlab.solve(small_study(tmp_path, 'commitment = "in_advance"', table, grid, shape))
+    assert result.status == "secure"
+    assert np.flatnonzero(hourly(result, "on")["1#2"]).tolist() == list(running)
+    assert result.objectives.cost == pytest.approx(10 * (200 * shape + 10).sum() + 500 * len(running), abs=1)
+
+
+def test_joint_starts_a_unit_that_is_paid_to_run_once_charging_makes_room(tmp_path):
+    """The second unit earns 20 per MWh, but cannot give less than 115 MW, and the load is 100 MW with 10 of charging."""
+    grid = case([(1, 0, 150), (1, 115, 120)], ["2 0 0 2 1 0", "2 0 0 2 -20 0"])
+    day = [10, 10] + [0] * 22, 0, [20, 10] + [0] * 22
+    result = evlab.solve(small_study(tmp_path, 'commitment = "joint"\nredispatch = true', None, grid, [0.5] * 24, day))
+    assert result.status == "secure" and not result.search.in_advance.on[:, 1].any()
+    assert result.objectives.cost == pytest.approx(23 * 100 - 20 * 120, abs=1)
+
+
 def congested(folder, seed):
     """Cheap power lies beyond lines that cannot carry it all after an outage, and two dear units are near the load.
 
@@ -79,7 +127,9 @@ def test_joint_matches_trying_every_commitment(tmp_path, seed):
     joint = evlab.solve(study)
     assert joint.status == "secure" and len(secure) < len(every)
     assert joint.objectives.total == pytest.approx(min(each.objectives.total for each in secure), rel=2e-5)
-    assert joint.objectives.total <= joint.search.in_advance.total
+    in_advance = evlab.solve(under(study, "in_advance"))
+    assert in_advance.status == "secure" and joint.objectives.total <= in_advance.objectives.total
+    assert joint.search.saving_usd == pytest.approx(in_advance.objectives.cost - joint.objectives.cost)
 
 
 def test_joint_moves_charging_to_spare_a_start(tmp_path):
@@ -137,11 +187,21 @@ def test_the_loss_of_a_unit_keeps_another_running(tmp_path):
 
 def test_a_time_limit_returns_the_best_secure_answer_so_far(tmp_path, monkeypatch):
     study, lines = evlab.load_study(pocket(tmp_path, f'commitment = "joint"\n{FREE}\ntime_limit_s = 1000')), []
-    monkeypatch.setattr(search, "monotonic", lambda: np.inf if any("$" in line for line in lines) else 0.0)
+    monkeypatch.setattr(search, "monotonic", lambda: monotonic() + 2000 * any("$" in line for line in lines))
     result = evlab.solve(study, progress=lines.append)
     assert result.status == "secure" and result.search.ending == "time limit"
     assert "The time limit ended the search" in result.message
     assert lines[0] == "commitment 1: solving the integer problem"
+
+
+def test_half_of_a_time_limit_is_kept_for_running_every_unit(tmp_path, monkeypatch):
+    study, lines = evlab.load_study(pocket(tmp_path)), []
+    monkeypatch.setattr(search, "monotonic", lambda: monotonic() + 600 * sum(" limit" in line for line in lines))
+    result = evlab.solve(study, progress=lines.append, time_limit_s=1000)
+    assert [each.secure for each in result.search.rounds] == [False, True]
+    assert result.status == "secure" and hourly(result, "on").all(axis=None)
+    assert np.isnan(result.search.gap) and "It has no gap" in result.message
+    assert "commitment 1: breaks a limit in 18 of 24 hours" in lines
 
 
 def test_with_no_time_at_all_there_is_still_an_honest_answer(tmp_path):

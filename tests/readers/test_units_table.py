@@ -4,7 +4,7 @@ import pytest
 
 import evlab
 from evlab import InputError
-from evlab.readers.units import read_commitment
+from evlab.readers.units import read_commitment, read_units
 from tests.generation.cases import QUADRATIC, case, small_study, write_study
 
 UNITS = [(1, 20, 150), (1, 20, 100), (1, 10, 50)]
@@ -43,11 +43,25 @@ def test_spellings_of_one_table(tmp_path, table):
     assert units.min_up_h.tolist() == [2, 2, 3] and units.ramp_mw_per_h.tolist() == [40.5, 30, np.inf]
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_no_cell_of_a_sparse_table_is_lost(tmp_path, seed):
+    rng, names = np.random.default_rng(seed), ["1", "1#2", "7", "7#2", "30", "30#2", "North"]
+    for _ in range(25):
+        rows = rng.permutation(names)[: rng.integers(1, 8)]
+        columns = rng.permutation(["min_mw", "max_mw", "usd_per_h", "min_up_h", "initial_h"])[: rng.integers(1, 6)]
+        table = pd.DataFrame(rng.integers(1, 99, (len(rows), len(columns))), pd.Index(rows, name="unit"), columns)
+        table = table.where(rng.random(table.shape) < rng.uniform(0.2, 1))
+        table.to_csv(tmp_path / "units.csv")
+        read = read_units(tmp_path / "units.csv", names).reindex(index=rows, columns=columns)
+        assert np.array_equal(read, table, equal_nan=True), table.to_csv()
+
+
 @pytest.mark.parametrize(
     ("table", "message"),
     [
         ("unit,min_mw\n1,5\n9,5", 'line 3: "9" in column "unit" is no unit of the case.*"1#3"'),
         ("unit,min_mw\n1#4,5", 'line 2: "1#4" in column "unit" is no unit'),
+        ("unit,min_mw,max_mw,min_up_h\n1,5,99,\n1#2,5,99,\n1#4,,,3", 'line 4: "1#4" in column "unit" is no unit'),
         ("unit,min_mw\n1,5\n1,6", "line 3: unit 1 is already on line 2"),
         ("bus,min_mw\n1,5", 'no column "unit"'),
         ("unit,min_uptime_h\n1,5", 'unknown column "min_uptime_h". The nearest is "min_up_h"'),

@@ -13,7 +13,7 @@ from evlab.generation.units import COSTS, TIMING, Generation, Units
 from evlab.quantities import Floats
 from evlab.readers.grids import unit_costs, unit_names
 from evlab.readers.studies.keys import GenerationKeys
-from evlab.readers.tables.cells import listing
+from evlab.readers.tables import listing
 from evlab.readers.units import LIMITS, read_commitment, read_units
 
 
