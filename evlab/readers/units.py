@@ -21,7 +21,7 @@ _MAY_BE_NEGATIVE = ("min_mw", "usd_per_h", "usd_per_mwh", "initial_h")
 _MAY_BE_INFINITE = ("ramp_mw_per_h", "cold_after_h")
 _LARGEST = 1e9
 _UNIT = r"\d+( ?# ?\d+)?"
-_COUNTER = r"index|column \d|unnamed|total|sum"
+_ASIDE = r"(index|column 1|unnamed 0|total|sum)\b"  # a counter, or a spreadsheet's sum
 _ON, _OFF = r"(?i)^(1([.,]0+)?|true|on|yes|y)$", r"(?i)^(-?0([.,]0+)?|false|off|no|n)$"
 
 
@@ -36,7 +36,7 @@ def read_units(path: str | Path, names: Sequence[str], wind: Collection[str] = (
     for column in set(range(len(table.names))) - {who, *found.values()}:
         label, known = table.labels[column].replace(" ", "_"), [*LIMITS, *COSTS, *TIMING]
         misspelt = difflib.get_close_matches(label, known, cutoff=0.8)
-        if (misspelt or is_numeric(table, column)) and not re.match(_COUNTER, table.labels[column]):
+        if (misspelt or is_numeric(table, column)) and not _is_aside(table, column):
             nearest = difflib.get_close_matches(label, known, 1, cutoff=0)[0]
             raise table.error(f'unknown column {quote(table.names[column])}. The nearest is "{nearest}".')
     units = _units(table, who, names)
@@ -70,11 +70,16 @@ def read_commitment(path: str | Path, names: Sequence[str]) -> Bools:
 
 def _days(table: Table, names: Sequence[str]) -> Iterator[tuple[str, Bools]]:
     who, state, everything = _named(table, "unit"), _named(table, "on"), np.ones(len(table), bool)
+    labels = [re.fullmatch(r"(?:h|hour)? ?(\d\d?)(?: 00?)*", words(name)) for name in table.names]
+    hours = sorted((int(label[1]), column) for column, label in enumerate(labels) if label)
+    has_hours = [hour for hour, _ in hours] in (list(range(HOURS)), list(range(1, HOURS + 1)))
+    if who is None and has_hours and not labels[0] and not all(_spelt(name, names) for name in table.names[1:]):
+        who = 0  # whatever it is called
     if who is None:
         columns = {c: unit for c, name in enumerate(table.names) if (unit := _spelt(name, names))}
         axis = read_axis(table, NoSettings(), list(columns))
         for column in set(range(len(table.names))) - {*columns, *axis.columns}:
-            if not re.match(_COUNTER, table.labels[column]):
+            if not _is_aside(table, column):
                 raise table.error(f"column {quote(table.names[column])} {_no_unit(table.names[column], names)}")
         if not columns or len(set(columns.values())) < len(columns):
             raise table.error(f"each unit needs one column of its own. {table.describe()}")
@@ -87,9 +92,7 @@ def _days(table: Table, names: Sequence[str]) -> Iterator[tuple[str, Bools]]:
         for unit in dict.fromkeys(units):
             yield unit, _hourly(table, state, day_rows(table, axis, np.array(units) == unit, f" of unit {unit}"))
         return
-    labels = [re.fullmatch(r"(?:h|hour)? ?(\d\d?)(?: 00?)*", words(name)) for name in table.names]
-    hours = sorted((int(label[1]), column) for column, label in enumerate(labels) if label)
-    if [hour for hour, _ in hours] not in (list(range(HOURS)), list(range(1, HOURS + 1))):
+    if not has_hours:
         raise table.error(f'there is no column "on", nor one for each of the hours 0 to 23. {table.describe()}')
     days = np.array([_switched(table, column, np.arange(len(table))) for _, column in hours])
     for row, unit in enumerate(units):
@@ -120,13 +123,17 @@ def _named(table: Table, name: str) -> int | None:
     return found[0] if found else None
 
 
+def _is_aside(table: Table, column: int) -> bool:
+    return bool(re.match(_ASIDE, table.labels[column])) or not any(table.text(column).to_pylist())
+
+
 def _with_header(table: Table) -> Table:
     """Units and hours are named by numbers, so over rows of "on" and "off" the header may pass for the data."""
     cells = table.cells
     first = cells.row(0)
-    if table.matches("hour") or table.matches("unit") or words(first[0]) not in ("hour", "unit"):
+    if table.matches("hour") or table.matches("unit") or words(first[0]) not in ("hour", "unit", ""):
         return table
-    rows = np.arange(1, len(cells.lines))
+    rows, first = np.arange(1, len(cells.lines)), [name or f"column {number}" for number, name in enumerate(first, 1)]
     return replace(table, names=first, units=[""] * len(first), rows=rows, overfull=rows < 0, _read={})
 
 

@@ -63,6 +63,8 @@ def test_no_cell_of_a_sparse_table_is_lost(tmp_path, seed):
         ("unit,min_mw\n1#4,5", 'line 2: "1#4" in column "unit" is no unit'),
         ("unit,min_mw,max_mw,min_up_h\n1,5,99,\n1#2,5,99,\n1#4,,,3", 'line 4: "1#4" in column "unit" is no unit'),
         ("unit,min_mw\n1,5\n1,6", "line 3: unit 1 is already on line 2"),
+        ("unit,,min_mw\n1,90,5\n1#2,80,5", 'unknown column "column 2"'),
+        ("unit,summer_mw\n1,90", 'unknown column "summer_mw"'),
         ("bus,min_mw\n1,5", 'no column "unit"'),
         ("unit,min_uptime_h\n1,5", 'unknown column "min_uptime_h". The nearest is "min_up_h"'),
         ("unit,min_mw\n1,5\n1#2,120", "line 3: unit 1#2 has a minimum of 120 MW, above its maximum of 100"),
@@ -149,10 +151,23 @@ def test_unit_outages(tmp_path, value, positions):
         DAY.drop(columns="1").set_axis(range(1, 25)).rename_axis("Hour").to_csv(sep=";"),
         DAY.astype(bool).to_csv(),
         DAY.T.rename_axis("unit").to_csv(),
+        DAY.rename_axis(None).to_csv(),
+        DAY.rename_axis(None).T.to_csv(),
+        DAY.T.rename_axis("Generator").to_csv(),
         LONG.assign(p_mw=12.5).to_csv(index=False),
         LONG.assign(on=LONG.on.map({0: "off", 1: "ON"})).sample(frac=1, random_state=0).to_csv(index=False),
     ],
-    ids=["wide", "from hour 1", "true and false", "a row per unit", "long", "shuffled words"],
+    ids=[
+        "wide",
+        "from hour 1",
+        "true and false",
+        "a row per unit",
+        "bare hours",
+        "bare units",
+        "another name",
+        "long",
+        "shuffled words",
+    ],
 )
 def test_layouts_of_a_commitment(tmp_path, text):
     (tmp_path / "on.csv").write_text(text)
@@ -163,12 +178,13 @@ def test_layouts_of_a_commitment(tmp_path, text):
     ("text", "message"),
     [
         (DAY.rename(columns={"7": "8"}).to_csv(), 'column "8" is no unit'),
+        (DAY.rename(columns={"7": ""}).to_csv(), 'column "column 4" is no unit'),
         (DAY.drop(5).to_csv(), "no value for hour 5"),
         (DAY.replace({"7": {1: 0.5}}).to_csv(), 'line 14: "0.5" in column "7" is neither on nor off'),
         (LONG.drop(30).to_csv(index=False), "no value for hour 6 of unit 1#2"),
         (LONG.drop(columns="on").to_csv(index=False), 'no column "on"'),
     ],
-    ids=["unit", "hour", "value", "long", "column"],
+    ids=["unit", "no name", "hour", "value", "long", "column"],
 )
 def test_a_bad_commitment_table(tmp_path, text, message):
     (tmp_path / "on.csv").write_text(text)
