@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import jobs
+from benchmarks import generation, jobs
 from benchmarks.jobs import Run
 
 CORES = min(os.cpu_count() or 1, 8)
@@ -85,8 +85,20 @@ def large() -> None:
     beside_lightsim("case1354pegase", 1, [CORES])
 
 
+def commitment() -> None:
+    """The choice of which units run"""
+    ten = run("the ten-unit day of Kazarlis", generation.commit, generation.KAZARLIS, "in_advance").answer
+    agree("cost against the proved optimum ($)", ten["cost"], generation.KAZARLIS_USD, 1)
+    first, joint = (
+        run(f"committed, {how}", generation.commit, "committed", how).answer for how in ("in_advance", "joint")
+    )
+    if {first["status"], joint["status"]} != {"secure"} or joint["total"] > first["total"]:
+        raise SystemExit("Both are meant to end secure, and the joint one with a total no higher.")
+    print(f"  joint saves ${first['cost'] - joint['cost']:,.0f}, or {1 - joint['cost'] / first['cost']:.2%}")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (check, solve, cold, growth, large)}
+    parts = {part.__name__: part for part in (check, solve, cold, growth, large, commitment)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")
     chosen = parser.parse_args().parts or list(parts)

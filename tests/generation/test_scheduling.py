@@ -91,7 +91,7 @@ def test_minimum_times_at_the_ends_of_the_day(tmp_path, peaks, times, running):
 
 
 def test_joint_starts_a_unit_that_is_paid_to_run_once_charging_makes_room(tmp_path):
-    """The second unit earns 20 per MWh, but cannot give less than 115 MW, and the load is 100 MW with 10 of charging."""
+    """The second unit earns 20 per MWh, but gives 115 MW or more, and the load is 100 MW with 10 of charging."""
     grid = case([(1, 0, 150), (1, 115, 120)], ["2 0 0 2 1 0", "2 0 0 2 -20 0"])
     day = [10, 10] + [0] * 22, 0, [20, 10] + [0] * 22
     result = evlab.solve(small_study(tmp_path, 'commitment = "joint"\nredispatch = true', None, grid, [0.5] * 24, day))
