@@ -89,6 +89,18 @@ def waived(study: Study, before: Flow) -> Floats:
     return np.where(whole[..., None], np.inf, np.where(past > broken, permitted, 0.0))
 
 
+def permitted(study: Study, hour: Ints, outage: Ints) -> Floats:
+    """`waived` for a list of states. No schedule changes it, so the study remembers the few entries that are not 0."""
+    known, states = vars(study).setdefault("_permitted", {}), list(zip(hour.tolist(), outage.tolist(), strict=True))
+    if new := [state for state in states if state not in known]:
+        rows = waived(study, without_charging(study, *np.array(new).T))
+        known |= {state: (np.flatnonzero(row), row[row != 0]) for state, row in zip(new, rows, strict=True)}
+    rows = np.zeros((len(states), len(per_limit(study.grid, TOLERANCES))))
+    for row, state in zip(rows, states, strict=True):
+        row.put(*known[state])
+    return rows
+
+
 def _in_tolerances(grid: Grid, vm_pu: float, loading_percent: float, p_mw: float) -> Floats:
     return per_limit(grid, np.abs(np.divide((vm_pu, vm_pu, loading_percent, p_mw, p_mw), TOLERANCES)))
 

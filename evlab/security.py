@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from evlab.grid import INTACT
-from evlab.limits import KEPT, NOISE, excess, waived, without_charging
+from evlab.limits import KEPT, NOISE, SOLVED, excess, permitted
 from evlab.powerflow import power_flow
 from evlab.powerflow.searching import on_threads
 from evlab.quantities import HOURS, Bools, Floats, Ints
@@ -70,8 +70,8 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
         past[~flow.solved] = np.inf
         worst = past.max(axis=-1)
         if study.waiver is not None and (broken := worst > NOISE).any():
-            permitted = waived(study, without_charging(study, flow.hour[broken], flow.outage[broken]))
-            past[broken] = np.where(np.isinf(permitted), -np.inf, past[broken] - np.nan_to_num(permitted))
+            allowed = permitted(study, flow.hour[broken], flow.outage[broken])
+            past[broken] = np.subtract(past[broken], allowed, out=-allowed, where=allowed < np.inf)
         vm, loading = flow.vm_pu, flow.loading_percent
         extremes = vm.min(axis=-1), vm.max(axis=-1), loading.max(axis=-1), vm.argmin(axis=-1), loading.argmax(axis=-1)
         return flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)
@@ -85,17 +85,22 @@ class Screener:
 
     def __init__(self, study: Study) -> None:
         self.study, self.large = study, len(study.outages) * len(study.grid.bus_names) > _LARGE
-        self._watched, self._last = dict[int, None](), dict[bytes, Screening]()
+        self._watched, self._violated, self._last = set[int](), set[int](), dict[bytes, Screening]()
 
     def quick(self, schedule_mw: Floats) -> Screening:
-        """The watched outages. This is never the ground for a verdict."""
-        return screen(self.study, schedule_mw, list(self._watched)) if self._watched else self.full(schedule_mw)
+        """The outages that were last violated or, once they pass, all that are watched. It is never a verdict."""
+        for outages in (self._violated, self._watched):
+            found = screen(self.study, schedule_mw, sorted(outages)) if self._watched else self.full(schedule_mw)
+            self._violated = {outage for _, outage in found.violated(SOLVED, each=2)} - {INTACT}
+            if self._violated:
+                break
+        return found
 
     def rough(self, schedule_mw: Floats) -> Screening:
-        """The same without the slow search for a solution, for a caller that looks again at each violated state."""
+        """All that are watched, without the slow search for a solution. The caller must solve violated states again."""
         if self.large and not self._watched:
             return self.full(schedule_mw)
-        return screen(self.study, schedule_mw, list(self._watched) or None, thorough=False)
+        return screen(self.study, schedule_mw, sorted(self._watched) or None, thorough=False)
 
     def full(self, schedule_mw: Floats) -> Screening:
         """Every state. Up to a tenth of the outages join the watch list each time."""
@@ -103,7 +108,7 @@ class Screener:
             self._last = {key: (screening := screen(self.study, schedule_mw))}
             if self.large:
                 worst = dict.fromkeys(outage for _, outage in screening.violated(-_NEAR, each=2) if outage != INTACT)
-                self._watched |= dict.fromkeys([*worst, self.study.outages[0]][: len(self.study.outages) // 10 + 1])
+                self._watched |= {self.study.outages[0], *list(worst)[: len(self.study.outages) // 10]}
         return self._last[key]
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evlab.limits import KEPT, NOISE, excess, excess_slopes, waived, without_charging
+from evlab.limits import KEPT, NOISE, excess, excess_slopes, permitted
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import Bools, Floats, Ints
 from evlab.solvers.collapse import find_edge
@@ -79,7 +79,7 @@ def linearise(
     slow, so a state that is still beyond an edge of `earlier`, whose states come first here, keeps that edge.
     `choose(excess)` marks the limits to linearise, in place of each state's nearest.
     """
-    permitted = 0.0 if study.waiver is None else waived(study, without_charging(study, hour, outage))
+    allowed = 0.0 if study.waiver is None else permitted(study, hour, outage)
     at_mw, normal, beyond = charging_mw.copy(), np.zeros_like(charging_mw), np.zeros(len(hour), bool)
     if earlier is not None and len((edges := earlier.rows.only(earlier.rows.limit == NO_LIMIT)).state):
         edges = edges.only(edges.excess(charging_mw[edges.state]) > KEPT)
@@ -88,12 +88,12 @@ def linearise(
     hopeless = np.flatnonzero(earlier.unsolved) if earlier else []
     solve, thorough = (study.levers and study.levers.power_flow) or power_flow, ~np.isin(range(len(hour)), hopeless)
     flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
-    lost = ~flow.solved & np.isfinite(np.max(permitted, axis=-1))
+    lost = ~flow.solved & np.isfinite(np.max(allowed, axis=-1))
     if (new := lost & thorough).any():
         at_mw[new], normal[new] = find_edge(study, charging_mw[new], hour[new], outage[new])
         flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
-    past = excess(study, flow) - permitted - NOISE
+    past = excess(study, flow) - allowed - NOISE
     past[~flow.solved] = -np.inf
     wanted = choose(past) if choose else past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
     state, limit = np.nonzero(wanted & np.isfinite(past))
