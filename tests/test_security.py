@@ -105,3 +105,41 @@ def test_an_intact_state_with_no_solution_is_never_waived(reference):
 def test_a_bad_schedule_is_refused(reference, schedule):
     with pytest.raises(evlab.InputError, match="a row per hour"):
         evlab.check(reference, schedule)
+
+
+@pytest.mark.parametrize("method", ["benders", "direct"])
+@pytest.mark.parametrize("near", [0, 100], ids=["only what is violated", "and what is near"])
+def test_a_watch_list_reaches_the_same_optimum_and_ends_on_a_full_check(reference, monkeypatch, method, near):
+    monkeypatch.setattr(security, "_LARGE", 0)
+    monkeypatch.setattr(security, "_NEAR", near)
+    sizes, screen = [], security.screen
+
+    def counted(*args, **settings):
+        sizes.append(len((found := screen(*args, **settings)).outages))
+        return found
+
+    monkeypatch.setattr(security, "screen", counted)
+    result = evlab.solve(reference, method=method)
+    assert (result.status, result.screening.secure.shape) == ("secure", (24, 36))
+    assert result.objectives.total == pytest.approx(0.723753, abs=1e-5)
+    assert min(sizes) < 10 and sizes[-1] == 36
+
+
+@pytest.mark.parametrize("method", ["benders", "direct"])
+def test_an_outage_that_is_not_watched_still_binds(reference, monkeypatch, method):
+    """With 19 outages the list grows by one at each full check, and two of them bind."""
+    monkeypatch.setattr(security, "_LARGE", 0)
+    binding = branch(reference, "15-16"), branch(reference, "26-27")
+    study = replace(reference, listed_outages=tuple(dict.fromkeys([*reference.outages[4:21], *binding]))[-19:])
+    result = evlab.solve(study, method=method)
+    assert result.status == "secure" == evlab.check(study, result.schedule_mw).status
+    assert {"15-16", "26-27"} <= set(result.binding.outage)
+
+
+def test_what_a_waiver_permits_is_remembered_only_for_the_same_study(reference):
+    heavy = replace(reference, load_factor=1.15 * reference.load_factor, waiver=Allowance())
+    first, again = (security.screen(heavy, mw) for mw in (0 * heavy.forecast_mw, heavy.forecast_mw))
+    assert first.status == "secure_with_waivers"
+    np.testing.assert_array_equal(again.unwaived, security.screen(replace(heavy), heavy.forecast_mw).unwaived)
+    strict = replace(heavy, waiver=Allowance(0, 0))
+    assert (security.screen(strict, heavy.forecast_mw).unwaived > again.unwaived).any()
