@@ -12,7 +12,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", metavar="DIR", type=folder, required=True, help="the folder to write")
     parser.add_argument("--seed", metavar="N", type=int, help="the seed of the sampled fleets")
     parser.add_argument("--repeats", metavar="N", type=int, default=3, help="a timing is the best of N (default: 3)")
-    parser.add_argument("--no-variants", action="store_true", help="test the claims on the study as given alone")
+    parser.add_argument(
+        "--variants",
+        action=argparse.BooleanOptionalAction,
+        help="test the claims on changed studies too (default: yes, unless the study has a [generation] table)",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -28,7 +32,8 @@ def run(args: argparse.Namespace) -> int:
 
         runs = run_case_study(load_study(args.study, seed=args.seed), args.repeats, say)
         bundled = _is_bundled(args.study)
-        varied = run_variants(runs, {} if args.no_variants else VARIANTS, bundled, say)
+        vary = runs.study.generation is None if args.variants is None else args.variants
+        varied = run_variants(runs, VARIANTS if vary else {}, bundled, say)
         say("testing the claims and drawing the figures")
         found = findings(runs, varied)
         claims = score(found)
@@ -38,6 +43,7 @@ def run(args: argparse.Namespace) -> int:
             figure_files(runs),
             study=runs.study,
             bundled=bundled,
+            committed=_is_bundled(args.study, "committed"),
             headline=headline(claims),
             varied=varied,
             totals=published_totals(),
@@ -46,12 +52,14 @@ def run(args: argparse.Namespace) -> int:
     for standing, heading in ((ALWAYS, "These always hold:"), (NEVER, "These never hold:")):
         if len(rows := claims[claims.standing == standing]):
             print(heading, *(f"  {row.section:<4}{row.paper_says}" for row in rows.itertuples()), sep="\n")
+    if args.variants is None and not vary:
+        print("No variant was run, as each is slow when the generators take part. --variants runs them.")
     for name, reason in varied.left_out.items():
         print(f'The variant "{name}" is left out: {reason}.')
     print(f"Report: {args.out / 'index.html'}")
     return 0
 
 
-def _is_bundled(study: str) -> bool:
+def _is_bundled(study: str, name: str = "paper") -> bool:
     path = Path(study).expanduser()
-    return (study == "paper" and not path.is_file()) or path.resolve().is_relative_to((data_dir() / "paper").resolve())
+    return (study == name and not path.is_file()) or path.resolve().is_relative_to((data_dir() / name).resolve())

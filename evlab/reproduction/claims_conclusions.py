@@ -3,6 +3,7 @@
 from evlab.reproduction.curves import compared
 from evlab.reproduction.rules import Finding, claim, falls
 from evlab.reproduction.runs import Runs
+from evlab.security import PASSED
 from evlab.vehicles import deliverability
 
 
@@ -67,8 +68,18 @@ def vehicles_can_follow(runs: Runs) -> Finding:
 @claim(
     "5",
     "Choosing the unit commitment together with the charging could do better still.",
-    "None: the paper offers no experiment, and these runs take the commitment as given.",
+    "The total is lower with the two chosen together than with the commitment made in advance.",
     "future work",
 )
 def commitment_would_help(runs: Runs) -> Finding:
-    return None, "Nothing."
+    if runs.together is None:
+        return None, 'These runs take the commitment as given. The study "committed" tests this.'
+    if runs.together.status not in PASSED:
+        return None, f"The joint solve ended as {runs.together.status}."
+    before, after = runs.secure.objectives, runs.together.objectives
+    stopped = runs.together.search is not None and runs.together.search.ending == "time limit"
+    return (
+        falls(before.total, after.total) or (None if stopped else False),
+        f"The total is {compared(before.total, after.total)}. The day costs ${after.cost:,.0f} against "
+        f"${before.cost:,.0f}.{' The time limit ended the search.' * stopped}",
+    )

@@ -7,13 +7,18 @@ from time import perf_counter
 import numpy as np
 
 from evlab.api import check, solve
+from evlab.dispatch import running
 from evlab.errors import InputError
+from evlab.generation.adequacy import given_commitment
+from evlab.generation.units import Commitment
 from evlab.powerflow import power_flow
+from evlab.quantities import Bools
 from evlab.result import Result
 from evlab.solvers.benders import Iteration
 from evlab.study import Study
 
 SINGLE_OBJECTIVES = {"f1": (1, 0, 0), "f2": (0, 1, 0), "f3": (0, 0, 1)}
+_JOINT_LIMIT_S = 120
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Runs:
     joint: Result  # `no_security` without relaxation
     direct: Result  # `secure` without decomposition
     timings: Timings
+    together: Result | None = None  # the commitment chosen with the charging, if the study chooses one
 
     @property
     def rows(self) -> dict[str, Result]:
@@ -79,24 +85,43 @@ def run_case_study(study: Study, repeats: int = 3, progress: Callable[[str], Non
     tries = [astuple(_race(runs.study)[1])[1:] for _ in range(repeats)]
     *seconds, slave_s = (np.min(each, axis=0).tolist() for each in zip(*tries, strict=True))
     relaxed_s, joint_s, benders_s, direct_s = seconds
-    return replace(runs, timings=Timings(repeats, relaxed_s, joint_s, benders_s, direct_s, tuple(slave_s)))
+    runs = replace(runs, timings=Timings(repeats, relaxed_s, joint_s, benders_s, direct_s, tuple(slave_s)))
+    if not _chooses_commitment(study):
+        return runs
+    say("choosing the commitment together with the charging")
+    return replace(runs, together=solve(_committed(runs.study, "joint"), time_limit_s=_JOINT_LIMIT_S))
 
 
 def run_once(study: Study) -> Runs:
-    """Make each solve once. The timings are those of these solves, with no warm-up."""
+    """Make each solve once. The timings are those of these solves, with no warm-up.
+
+    As in the paper, a commitment is chosen in advance, and every solve holds it. A cost stays in every solve too:
+    without it, nothing would say what the units do when only the deviation counts.
+    """
     if not study.outages:
         raise NoComparisonError(study, "no outage is studied", "It needs a branch whose loss leaves the grid whole.")
     if not (solved := power_flow(study, study.forecast_mw).solved).all():
         reason = f"the intact grid has no power flow solution under the forecast in hour {solved.argmin()}"
         raise NoComparisonError(study, reason, "Use fewer vehicles or less load.")
     study = replace(study, energy="total")
+    if _chooses_commitment(study):
+        chosen = _usable(solve(_committed(study, "in_advance")), "the choice of a commitment")
+        study = _committed(study, running(chosen.study))
     forecast = check(study)
     study = replace(study, fixed_scales=forecast.study.fixed_scales)  # ranges are found once, and are not timed
     results, timings = _race(study)
-    alone = replace(study, terms=(), generation=study.generation and replace(study.generation, cost_weight=0.0))
+    alone = replace(study, terms=())
     for name, weights in SINGLE_OBJECTIVES.items():
         results[name] = _usable(solve(alone, weights=weights), f"the solve for {name}")
     return Runs(study, forecast, **results, timings=timings)
+
+
+def _chooses_commitment(study: Study) -> bool:
+    return study.generation is not None and given_commitment(study.generation) is None
+
+
+def _committed(study: Study, commitment: Commitment | Bools) -> Study:
+    return replace(study, generation=replace(study.generation, commitment=commitment))
 
 
 def _race(study: Study) -> tuple[dict[str, Result], Timings]:

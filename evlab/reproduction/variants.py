@@ -24,11 +24,12 @@ VARIANTS: dict[str, Variant] = {
     "20% less wind": lambda study: _with_wind(study, 0.8),
     "20% more wind": lambda study: _with_wind(study, 1.2),
     "chargers draw no Mvar": lambda study: _without_mvar(study),
-    "set-points 1.0 pu": lambda study: replace(study, net=changes.with_voltage_setpoint(study.net, 1.0)),
-    "the case's dispatch": lambda study: replace(study, dispatch="case"),
+    "set-points 1.0 pu": lambda study: _with_setpoints(study, 1.0),
+    "the case's dispatch": lambda study: _with_case_dispatch(study),
     "no emergency ratings": lambda study: replace(study, net=changes.with_emergency_rating(study.net, 1.0)),
     "range scaling": lambda study: replace(study, scaling="range"),
     "literal scaling": lambda study: replace(study, scaling="literal"),
+    "generators free": "committed",
 }
 
 
@@ -48,6 +49,8 @@ def run_variants(
 ) -> Varied:
     """Repeat the case study under each variant. One that names a study applies only if `runs` is of the bundled one."""
     varied, study = Varied({}, {}), replace(runs.study, fixed_scales=None)
+    if runs.together is not None:  # each variant gets a commitment of its own
+        study = replace(study, generation=runs.together.study.generation)
     chosen = {name: each for name, each in variants.items() if bundled or callable(each)}
     for number, (name, variant) in enumerate(chosen.items(), 1):
         if progress:
@@ -90,3 +93,13 @@ def _with_wind(study: Study, factor: float) -> Study:
 
 def _without_mvar(study: Study) -> Study:
     return replace(study, aggregators=tuple(replace(each, q_over_p=0.0) for each in study.aggregators))
+
+
+def _with_setpoints(study: Study, vm_pu: float) -> Study:
+    free = study.generation is not None and study.generation.voltage_control
+    return study if free else replace(study, net=changes.with_voltage_setpoint(study.net, vm_pu))
+
+
+def _with_case_dispatch(study: Study) -> Study:
+    free = study.generation is not None and study.generation.redispatch and study.generation.redispatch_range_mw is None
+    return study if free else replace(study, dispatch="case")
