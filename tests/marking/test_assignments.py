@@ -130,3 +130,20 @@ def test_the_security_key_agrees_with_pandapower():
     pp.create_load(net, 1, g.p_pu, g.q_pu)
     pp.runpp(net, numba=False, lightsim2grid=False)
     assert net.res_bus.vm_pu[1] == pytest.approx(key["solutions_pu"][0], abs=1e-4)
+
+
+@pytest.mark.parametrize("student", "abc")
+def test_the_commitment_key_meets_the_lower_bound_that_its_prices_give(student):
+    g, key = drawn("commitment", student)
+    assert np.isclose(key["shares_mw"].sum(), g.hour_mw) and cheapest_nearby(
+        lambda mw: g.c1 @ mw + g.c2 @ mw**2,
+        lambda mw: np.all((g.least_mw <= mw) & (mw <= g.most_mw)),
+        key["shares_mw"],
+    )
+    mw, prices = key["output_mw"], key["prices"]
+    assert np.allclose(mw.sum(axis=1), g.demand_mw) and np.all((mw == 0) | ((g.min_mw <= mw) & (mw <= g.max_mw)))
+    days = (np.arange(256)[:, None] >> np.arange(8)) & 1
+    margin = prices[:, None] - g.usd_per_mwh
+    earned = np.maximum(margin * g.min_mw, margin * g.max_mw) - g.usd_per_h
+    profits = days @ earned - np.outer((days > np.roll(days, 1, axis=1)).sum(axis=1), g.start_usd)
+    assert prices @ g.demand_mw - profits.max(axis=0).sum() == pytest.approx(key["day_usd"], abs=1e-6)

@@ -71,3 +71,17 @@ def test_refuses_a_study_with_nothing_to_compare(reference):
         run_case_study(replace(reference, listed_outages=()))
     with pytest.raises(evlab.InputError, match="repeats"):
         run_case_study(reference, repeats=0)
+
+
+def test_one_commitment_serves_every_schedule_and_the_joint_one_is_judged_against_it(tmp_path):
+    """Unit 2 runs for the evening's charging alone, unless the charging and the commitment are chosen together."""
+    evening = np.arange(24) == 18
+    charging_mw = (np.where(evening, 40, 10), 5, np.where(evening, 40, 20))
+    objective = "weights = [0.01, 0.01, 0.01]\ncost_weight = 1"
+    runs = run_case_study(small_study(tmp_path, shape=[0.6] * 24, charging_mw=charging_mw, objective=objective), 1)
+    for result in (runs.forecast, runs.no_security, *runs.rows.values()):
+        assert result.generation.query("unit != '1' and on == 1").hour.tolist() == [18]
+    assert not runs.together.generation.query("unit != '1'").on.any()
+    assert scorecard(runs).verdict["commitment_would_help"] == "holds"
+    varied = run_variants(runs, {name: VARIANTS[name] for name in ("the case's dispatch", "10% more vehicles")})
+    assert list(varied.left_out) == ["the case's dispatch"] and list(varied.runs) == ["10% more vehicles"]

@@ -1,0 +1,120 @@
+r"""# Which units run?
+
+This follows lesson 11. There is no network, no reserve, no ramp limit and no minimum time. Questions 1 and 2 are about one
+hour. The others are about a day of eight hours, with other units. That day wraps: its last hour comes before its first.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from evlab.marking.assignment import Problem, Question
+
+_PATTERNS = np.array(list(product([0, 1], repeat=8)))
+_STARTS = (_PATTERNS > np.roll(_PATTERNS, 1, axis=1)).sum(axis=1)
+
+
+def _plant(rng: np.random.Generator, prices: np.ndarray) -> tuple[list[float], np.ndarray]:
+    """A unit that is clearly content with one day at these prices, and stays on for an hour that loses money."""
+    while True:
+        low, high, fixed, slope, start = rng.integers([60, 200, 200, 15, 500], [140, 400, 1200, 38, 4000])
+        mw = np.where(prices > slope, high, low)
+        earned = (prices - slope) * mw - fixed
+        profit = _PATTERNS @ earned - start * _STARTS
+        second, best = np.argsort(profit)[-2:]
+        clear = profit[best] - profit[second] > 200 and np.abs(prices - slope).min() > 2
+        if clear and _STARTS[best] and (earned[_PATTERNS[best] == 1] < 0).any():
+            return [low, high, fixed, slope, start], _PATTERNS[best] * mw
+
+
+def draw(rng: np.random.Generator) -> Problem:
+    least_mw, most_mw, c2 = rng.integers(50, 150, 6), rng.integers(300, 600, 6), rng.integers(5, 30, 6) / 1000
+    side, price = rng.permutation([-1, 1, 1, 0, 0, 0]), round(rng.uniform(40, 60), 2)
+    shares_mw = (least_mw + (most_mw - least_mw) * np.where(side, side > 0, rng.uniform(0.2, 0.8, 6))).round(1)
+    c1 = (price - 2 * c2 * shares_mw - side * rng.uniform(1, 4, 6)).round(4)
+
+    steps = (np.array([12, 24, 44]) + rng.uniform(-2, 2, 3)).round(2)
+    level = np.roll([0, 0, 1, 2, 1, 2, 2, 1], rng.integers(8))
+    prices, sizes_mw = steps[level], rng.integers(150, 300, 3)
+    blocks_mw = np.where(level[:, None] == range(3), rng.integers(30, 120, (8, 1)), (level[:, None] > range(3)) * sizes_mw)
+    plants, plants_mw = zip(*(_plant(rng, prices) for _ in range(4)), strict=True)
+    units = np.vstack([plants, np.column_stack([np.zeros(3), sizes_mw, np.zeros(3), steps, np.zeros(3)])])
+    order = rng.permutation(7)
+    (min_mw, max_mw, usd_per_h, usd_per_mwh, start_usd) = units[order].T
+    output_mw = np.column_stack([*plants_mw, blocks_mw])[:, order]
+    on = output_mw > 0
+    fuel_usd, starts_usd = np.sum(on @ usd_per_h + output_mw @ usd_per_mwh), np.sum((on > np.roll(on, 1, 0)) @ start_usd)
+    charger_mw = int(rng.integers(10, 26))
+
+    given = {
+        "least_mw": least_mw,
+        "most_mw": most_mw,
+        "c1": c1,
+        "c2": c2,
+        "hour_mw": round(shares_mw.sum(), 1),
+        "min_mw": min_mw,
+        "max_mw": max_mw,
+        "usd_per_h": usd_per_h,
+        "usd_per_mwh": usd_per_mwh,
+        "start_usd": start_usd,
+        "demand_mw": output_mw.sum(axis=1),
+        "charger_mw": charger_mw,
+    }
+    return given, [
+        Question(
+            "price",
+            1,
+            "Six running units must give `hour_mw` together. Each stays between `least_mw` and `most_mw`, and costs "
+            "$c_1 P + c_2 P^2$ dollars. What is the price of a MWh under economic dispatch, to within 0.01?",
+            price,
+            0.01,
+            "The marginal cost is c1 + 2 c2 P. Clip each unit's response to its range, then bisect.",
+            [(-price, "A price that is paid to the units is positive.")],
+        ),
+        Question(
+            "shares_mw",
+            2,
+            "Give the six outputs, each to within 0.5 MW.",
+            shares_mw,
+            0.5,
+            "Use the unrounded price. Three of the units end on a limit.",
+        ),
+        Question(
+            "day_usd",
+            2,
+            "Seven units must meet `demand_mw` in each hour. Each is off, or between `min_mw` and `max_mw`. An hour "
+            "on costs `usd_per_h`, plus `usd_per_mwh` for each MWh, and each start costs `start_usd`. What is the "
+            "least cost of the day, to within 5 dollars?",
+            fuel_usd + starts_usd,
+            5,
+            "Give each unit a 0-or-1 variable for each hour, and let the day wrap when you count the starts.",
+            [(fuel_usd, "You left out the starts.")],
+        ),
+        Question(
+            "output_mw",
+            2,
+            "Give that day's outputs, with a row for each hour and a column for each unit, each to within 1 MW.",
+            output_mw,
+            1,
+            "A unit may be worth keeping on through an hour that would be cheaper without it.",
+        ),
+        Question(
+            "prices",
+            2,
+            "With the commitment held, what would one more MWh cost in each of the eight hours, to within 0.01? "
+            "A unit with no minimum, no-load cost or start cost counts as always on.",
+            prices,
+            0.01,
+            "In each hour, find the running unit that is on neither of its limits.",
+        ),
+        Question(
+            "charging_usd",
+            1,
+            "An aggregator joins. It may draw up to `charger_mw` in any hour, and needs three times that in MWh. What "
+            "is the least that it can add to the day's cost, to within 1 dollar?",
+            charger_mw * np.sort(prices)[:3].sum(),
+            1,
+            "Make the charging a variable of the same problem, and take off the cost without it.",
+            [(3 * charger_mw * prices.min(), "It cannot take all its energy at the lowest price.")],
+        ),
+    ]
