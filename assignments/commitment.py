@@ -1,7 +1,7 @@
 r"""# Which units run?
 
-This follows lesson 11. There is no network, no reserve, no ramp limit and no minimum time. Questions 1 and 2 are about one
-hour. The others are about a day of eight hours, with other units. That day wraps: its last hour comes before its first.
+This follows lesson 11. There is no network, no reserve, no ramp limit and no minimum time. Questions 1 and 2 are about
+one hour. The others are about a day of eight hours, with other units. That day wraps: its last hour precedes its first.
 """
 
 from itertools import product
@@ -11,7 +11,7 @@ import numpy as np
 from evlab.marking.assignment import Problem, Question
 
 _PATTERNS = np.array(list(product([0, 1], repeat=8)))
-_STARTS = (_PATTERNS > np.roll(_PATTERNS, 1, axis=1)).sum(axis=1)
+_STARTS = (np.roll(_PATTERNS, 1, axis=1) < _PATTERNS).sum(axis=1)
 
 
 def _plant(rng: np.random.Generator, prices: np.ndarray) -> tuple[list[float], np.ndarray]:
@@ -36,14 +36,19 @@ def draw(rng: np.random.Generator) -> Problem:
     steps = (np.array([12, 24, 44]) + rng.uniform(-2, 2, 3)).round(2)
     level = np.roll([0, 0, 1, 2, 1, 2, 2, 1], rng.integers(8))
     prices, sizes_mw = steps[level], rng.integers(150, 300, 3)
-    blocks_mw = np.where(level[:, None] == range(3), rng.integers(30, 120, (8, 1)), (level[:, None] > range(3)) * sizes_mw)
+    blocks_mw = np.where(
+        level[:, None] == range(3), rng.integers(30, 120, (8, 1)), (level[:, None] > range(3)) * sizes_mw
+    )
     plants, plants_mw = zip(*(_plant(rng, prices) for _ in range(4)), strict=True)
     units = np.vstack([plants, np.column_stack([np.zeros(3), sizes_mw, np.zeros(3), steps, np.zeros(3)])])
     order = rng.permutation(7)
     (min_mw, max_mw, usd_per_h, usd_per_mwh, start_usd) = units[order].T
     output_mw = np.column_stack([*plants_mw, blocks_mw])[:, order]
     on = output_mw > 0
-    fuel_usd, starts_usd = np.sum(on @ usd_per_h + output_mw @ usd_per_mwh), np.sum((on > np.roll(on, 1, 0)) @ start_usd)
+    fuel_usd, starts_usd = (
+        np.sum(on @ usd_per_h + output_mw @ usd_per_mwh),
+        np.sum((on > np.roll(on, 1, 0)) @ start_usd),
+    )
     charger_mw = int(rng.integers(10, 26))
 
     given = {

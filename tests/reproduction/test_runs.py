@@ -5,7 +5,9 @@ import pytest
 from pypower.case39 import case39
 
 import evlab
-from evlab.reproduction import curves, run_case_study, table1
+from evlab.reproduction import curves, run_case_study, run_variants, scorecard, table1
+from evlab.reproduction.variants import VARIANTS
+from tests.generation.cases import small_study
 from tests.oracle import pandapower_flow
 from tests.studies import with_charging
 

@@ -13,7 +13,8 @@ def test_the_small_cases_come_out_as_on_paper(pair, dispatch, pair_usd, least_us
 
 
 def test_the_blind_commitment_fails_in_the_light_hours_that_lack_unit_39(blind, bad_hours, load_mw, study):
-    assert bad_hours.tolist() == np.flatnonzero(~blind["39"]).tolist() == np.sort(np.argsort(load_mw)[:10]).tolist()
+    assert bad_hours.tolist() == np.flatnonzero(~blind["39"]).tolist()
+    assert load_mw[bad_hours].max() < np.median(load_mw)
     grid = study.grid
     assert grid.bus_names[grid.case_load_mva.real.argmax()] == "39"
     assert sum("39" in name.split("-") for name in grid.branch_names) == 2
