@@ -4,12 +4,18 @@ The check of exercise 2.1 is the function `exercise_1` in `lesson02.py`. Reading
 """
 
 from importlib import import_module
+from inspect import isfunction
 
 from evlab.errors import InputError
 from evlab.exercises.checks import agree, confirm
 from evlab.exercises.marking import UnansweredError, WrongAnswerError, expect, require, stop_if_blank
 
 __all__ = ["agree", "check_answer", "confirm", "expect", "require"]
+
+_RETURNED_NONE = (
+    "not yet. Your function returned None. Is a `return` missing? "
+    "A cvxpy variable's value is None too, if its model is not yet solved or has no solution."
+)
 
 
 def check_answer(exercise: str, *answers: object, **given: object) -> None:
@@ -27,7 +33,8 @@ def check_answer(exercise: str, *answers: object, **given: object) -> None:
             stop_if_blank(answer)
         check(*answers, **given)
     except UnansweredError:
-        print(f"Exercise {exercise}: waiting for your answer.")
+        begun = any(isfunction(answer) and answer.__code__.co_names for answer in answers)  # more than `return None`
+        print(f"Exercise {exercise}: {_RETURNED_NONE if begun else 'waiting for your answer.'}")
     except WrongAnswerError as hint:
         print(f"Exercise {exercise}: not yet. {hint}")
     else:

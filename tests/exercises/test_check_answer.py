@@ -59,3 +59,17 @@ def test_answers_that_are_easy_to_misjudge(exercise, answer, reply, capsys):
 def test_unknown_exercise(name):
     with pytest.raises(InputError, match="no exercise"):
         check_answer(name, 1)
+
+
+def test_a_function_that_was_begun_but_returns_none_is_not_called_unanswered(capsys):
+    def blank(vm_pu):
+        """A docstring is no answer."""
+        return None
+
+    def forgetful(vm_pu):
+        vm_pu.min()
+
+    check_answer("3.2", blank)
+    check_answer("3.2", forgetful)
+    waiting, told = capsys.readouterr().out.splitlines()
+    assert "waiting" in waiting and "not yet. Your function returned None" in told
