@@ -1,7 +1,9 @@
 """The parts of the lesson tests that run inside a lesson's kernel."""
 
 import inspect
+import io
 import runpy
+from contextlib import redirect_stdout
 
 import numpy as np
 import pandas as pd
@@ -16,6 +18,14 @@ def check_facts(path, variables):
     assert tests, f"{path} has no test_ function"
     for test in tests:
         test(*(variables[name] for name in inspect.signature(test).parameters))
+
+
+def check_solutions(solutions, variables):
+    """Run each folded solution in the finished lesson."""
+    for code in solutions:
+        with redirect_stdout(io.StringIO()) as said:
+            exec(code, variables)
+        assert ": correct.\n" in said.getvalue(), said.getvalue()
 
 
 def probe_every_answer():

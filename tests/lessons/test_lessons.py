@@ -53,7 +53,7 @@ def with_answers(notebook, variants):
 def other_parameters():
     for path in lessons():
         for number, changed in enumerate(settings(tagged(read(path), "parameters")[0])):
-            marks = [pytest.mark.slow] if number >= 2 else []
+            marks = [pytest.mark.slow] if number else []
             yield pytest.param(path, changed, number == 0, id=f"{path.stem}-{number}", marks=marks)
 
 
@@ -77,10 +77,11 @@ def test_runs_with_other_parameters_and_marks_answers(path, changed, variants, f
 
 @pytest.mark.lessons
 @each_lesson
-def test_stored_outputs_are_current_and_the_facts_hold(path, folder):
+def test_stored_outputs_are_current_and_the_facts_and_solutions_hold(path, folder):
     notebook = read(path)
-    call = f"['check_facts']({str(facts_file(path))!r}, globals())"
-    notebook.cells.append(new_code_cell(inside(call), execution_count=999))
+    solutions = [solution_code(cell) for cell in tagged(notebook, "solution")]
+    for check, given in (("check_facts", str(facts_file(path))), ("check_solutions", solutions)):
+        notebook.cells.append(new_code_cell(inside(f"[{check!r}]({given!r}, globals())"), execution_count=999))
     nbformat.write(notebook, folder / path.name)
     run = nbval(folder / path.name)
     assert run.returncode == 0, run.stdout
