@@ -50,6 +50,11 @@ class Proposal:
     bound: float  # no commitment has a lower value
 
     @property
+    def keeps_limits(self) -> bool:
+        """As far as the planes can tell."""
+        return self.penalty < _PENALTY / 2
+
+    @property
     def gap(self) -> float:
         """The share of its value, penalties aside, by which another commitment might be better."""
         return max(self.value - self.bound, 0.0) / max(abs(self.value - self.penalty), 1e-9)

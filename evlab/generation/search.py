@@ -14,17 +14,19 @@ from evlab.generation.learning import first_losses
 from evlab.generation.record import Ending, Search
 from evlab.generation.trials import Trial
 from evlab.generation.units import fuel_usd
-from evlab.quantities import HOURS, Bools
+from evlab.quantities import HOURS, Bools, Ints
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study
 
 _PER_HOUR_OFF = 0.005  # less than the penalty for passing a limit
 _FUEL_ASIDE = 0.05  # with costs shrunk by this, stopping a unit for an hour saves less than that
 _CAUTIOUS_ROUND = 3  # after this many failures, try running every unit in the hours that failed
+_STRIKES = 3  # failures after which an hour's set of units is ruled out, though other charging might mend it
 _FIRM = 1000.0  # tolerances: more than any saving is worth
 _BASELINE_ROUNDS = 3
 _SMALL = 1000  # buses x states x units: up to here, AC solves are cheap enough to try commitments on hope alone
 _PATIENCE = 3, 20  # rounds in a row that may bring nothing: on a large grid, and on a small one
+_GAP_PER_LOSS = 0.05, 0.002  # likewise: the gap to aim for, over the losses' share of the load
 _ROUGH_GAP = 0.02  # enough for a bound that leaves out the network's limits
 
 
@@ -40,13 +42,13 @@ class _Loop:
     def __post_init__(self) -> None:
         study, grid = self.study, self.study.grid
         self.losses, self.deadline = first_losses(study), self.options.deadline  # of the step in hand
-        fuel = fuel_usd(study.generation.units, np.array(True), unit_setpoints_mw(study))
-        # A proof much finer than the estimate of the losses would say nothing.
-        gap = float(np.clip(0.05 * self.losses.offset.sum() / _energy_mwh(study), 1e-6, 1e-3))
-        self.cheapest = Goal(1 / max(np.abs(fuel).sum(), 1.0), study.forecast_mw, gap=gap)
-        self.fullest = Goal(_FUEL_ASIDE * self.cheapest.per_usd, study.forecast_mw, 0.0, _PER_HOUR_OFF, gap=0.05)
         self.small = len(grid.bus_names) * (len(study.outages) + 1) * len(grid.unit_index) <= _SMALL
         self.patience = _PATIENCE[self.small]
+        fuel = fuel_usd(study.generation.units, np.array(True), unit_setpoints_mw(study))
+        # A proof much finer than the estimate of the losses would say nothing.
+        gap = float(np.clip(_GAP_PER_LOSS[self.small] * self.losses.offset.sum() / _energy_mwh(study), 1e-6, 1e-3))
+        self.cheapest = Goal(1 / max(np.abs(fuel).sum(), 1.0), study.forecast_mw, gap=gap)
+        self.fullest = Goal(_FUEL_ASIDE * self.cheapest.per_usd, study.forecast_mw, 0.0, _PER_HOUR_OFF, gap=0.05)
 
     def out_of_time(self) -> bool:
         if (now := monotonic()) >= self.deadline:
@@ -70,16 +72,17 @@ class _Loop:
         proposal = propose(self.study, self.fullest, Estimates(self.losses))
         return self.attempt(~held_over(self.study.generation.units)[1] if proposal is None else proposal.on, stage)
 
-    def known_insecure(self, on: Bools) -> Bools:
-        """The hours in which these very units have already failed."""
-        return np.any([trial.insecure & (trial.on == on).all(axis=1) for trial in self.trials], axis=0)
+    def failures(self, on: Bools) -> Ints:
+        """For each hour, how often these very units have failed in it."""
+        return np.sum([trial.insecure & (trial.on == on).all(axis=1) for trial in self.trials], axis=0)
 
     def estimates(self, near: Trial | None, *, hopeful: bool = False) -> Estimates:
-        """What the trials have shown. `hopeful` leaves out the planes that may be wrong for other sets of units."""
+        """What the trials have shown. With `hopeful`, a limit's plane holds only for the units it was seen with."""
         if near is None:
             return Estimates(self.losses)
-        learnt = (trial.findings.limits for trial in self.trials if not hopeful)
-        exclusions = join(*(trial.exclusions for trial in self.trials if trial.stage != "baseline"))
+        learnt = (trial.own_limits if hopeful else trial.findings.limits for trial in self.trials)
+        judged = (trial for trial in self.trials if trial.stage != "baseline")
+        exclusions = join(*(trial.exclusions(self.failures(trial.on) >= _STRIKES) for trial in judged))
         # Until one is secure, the planes may still find that units which have failed are the least bad.
         firm = hopeful or any(trial.passed for trial in self.trials)
         limits = join(*learnt, near.findings.room, exclusions.times(_FIRM if firm else 1.0))
@@ -143,11 +146,11 @@ def _in_advance(loop: _Loop) -> tuple[Trial, float]:
         if again := [trial for trial in secure if (trial.on == proposal.on).all()]:
             gaps[again[0]] = proposal.gap
             break
-        repeated = loop.known_insecure(proposal.on)
-        if hopeful and not cautious and repeated.any():
+        if hopeful and not cautious and not proposal.keeps_limits:
             break
         latest = loop.attempt(proposal.on, "in_advance")
-        gaps[latest], stuck = np.nan if cautious else proposal.gap, stuck or (repeated & latest.insecure).any()
+        gaps[latest] = np.nan if cautious else proposal.gap
+        stuck = stuck or (not proposal.keeps_limits and loop.failures(latest.on)[latest.insecure].max(initial=0) > 1)
         failed = failed | (latest.insecure if latest.insecure.any() else not latest.passed)
         if loop.out_of_time():
             break
@@ -184,7 +187,7 @@ def _joint(loop: _Loop, best: Trial) -> tuple[Trial, float]:
         found = loop.propose(replace(goal, gap=_ROUGH_GAP) if hopeful and not loop.small else goal, known)
         if found is None or best.passed:
             return found, found is not None and found.value < best.round.total / size - goal.gap
-        return found, not loop.known_insecure(found.on).any()
+        return found, found.keeps_limits
 
     loop.ending = "settled" if loop.ending == "rounds" else loop.ending
     while not loop.out_of_time():

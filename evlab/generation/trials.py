@@ -8,7 +8,7 @@ import numpy as np
 from evlab import objectives
 from evlab.dispatch import running
 from evlab.generation.adequacy import ranges_mw
-from evlab.generation.estimates import Planes
+from evlab.generation.estimates import Planes, join
 from evlab.generation.learning import Findings, day_decisions, learn, same_units
 from evlab.generation.record import Round
 from evlab.generation.units import fuel_usd
@@ -90,10 +90,26 @@ class Trial:
         """The day, as planes see it."""
         return day_decisions(self._flow, self.outcome.schedule_mw)
 
-    @property
-    def exclusions(self) -> Planes:
-        """Limits that rule out, in each insecure hour, the set of units that ran in it."""
-        return same_units(self.decisions, self.on, np.flatnonzero(self.insecure))
+    def exclusions(self, given_up: Bools) -> Planes:
+        """Limits that rule out an insecure hour's set of units, unless other charging may mend an hour not given up."""
+        study, schedule_mw = self.outcome.study, self.outcome.schedule_mw
+        planes = join(self.findings.limits, self.findings.room)
+        past, hour, per_mw = planes.at(self.decisions), planes.hour, planes.slope[:, -len(study.names) :]
+        moves_mw = np.array([study.min_mw, study.max_mw]) - schedule_mw
+        left = past + (per_mw * moves_mw[:, hour]).min(axis=0).sum(axis=1)
+        mendable = np.isin(np.arange(HOURS), np.setdiff1d(hour[past > KEPT], hour[left > KEPT]))
+        mendable &= np.isfinite(self.outcome.screening.unwaived[:, self._states].max(axis=1))
+        return same_units(self.decisions, self.on, np.flatnonzero(self.insecure & (given_up | ~mendable)))
+
+    @cached_property
+    def own_limits(self) -> Planes:
+        """The planes of the insecure hours, made to fall out of reach for any other set of units."""
+        study, planes = self.outcome.study, self.findings.limits
+        planes = planes.only(self.insecure[planes.hour])
+        spans = np.abs(ranges_mw(study)).sum(axis=0), np.ones(len(self.on.T)), study.max_mw.max(axis=0)
+        most = np.maximum(planes.at(self.decisions), 0) + np.abs(planes.slope) @ np.concatenate(spans)
+        same = same_units(self.decisions, self.on, planes.hour)
+        return Planes(planes.hour, planes.offset + most * (same.offset - 1), planes.slope + most[:, None] * same.slope)
 
     @cached_property
     def totals(self) -> Planes:

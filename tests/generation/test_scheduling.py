@@ -118,7 +118,7 @@ def congested(folder, seed):
     return small_study(folder, f'commitment = "joint"\n{FREE}', table, grid, shape, charging, objective)
 
 
-@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 8))])
+@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, *range(2, 8)))])
 def test_joint_matches_trying_every_commitment(tmp_path, seed):
     study, hours = congested(tmp_path, seed), np.arange(24)[:, None]
     days = [hours >= [0, *starts] for starts in itertools.product((22, 23, 24), (21, 22, 23, 24))]
