@@ -143,3 +143,24 @@ def test_what_a_waiver_permits_is_remembered_only_for_the_same_study(reference):
     np.testing.assert_array_equal(again.unwaived, security.screen(replace(heavy), heavy.forecast_mw).unwaived)
     strict = replace(heavy, waiver=Allowance(0, 0))
     assert (security.screen(strict, heavy.forecast_mw).unwaived > again.unwaived).any()
+
+
+@pytest.mark.parametrize("waiver", [None, Allowance()])
+def test_too_many_repeats_leave_the_worst_of_each_state_and_limit(reference, monkeypatch, tmp_path, waiver):
+    study = replace(with_net(reference, changes.with_voltage_limits(reference.net, 0.96, 1.0)), waiver=waiver)
+    whole = evlab.check(study)
+    everything, message = whole.violations, whole.message
+    monkeypatch.setattr("evlab.verdicts.tables.MOST_REPEATS", 100)
+    monkeypatch.setattr(security, "_BATCH", 10_000)
+    short = evlab.check(study)
+    kept = short.violations
+    assert len(kept) < len(everything) and len(kept.merge(everything)) == len(kept)
+    for keys, column in ((["hour", "outage"], "shortfall"), (["kind", "where"], "excess")):
+        worst = [table.query("unit == 'pu'").groupby(keys)[column].max() for table in (kept, everything)]
+        assert worst[0].max() == worst[1].max()
+        assert set(kept.groupby(keys).groups) == set(everything.groupby(keys).groups)
+    assert worst[0].equals(worst[1])
+    assert waiver is None or (~kept.waived).sum() == (~everything.waived).sum()
+    assert short.binding.equals(whole.binding) and short.message.split("worst")[0] == message.split("worst")[0]
+    short.save(tmp_path)
+    assert "worst repeat" in (tmp_path / "report.html").read_text(encoding="utf-8")

@@ -17,12 +17,13 @@ from evlab.limits import (
 )
 from evlab.powerflow import power_flow
 from evlab.powerflow.searching import on_threads
-from evlab.quantities import HOURS, Floats, Ints
+from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.security import Screening, batches
 from evlab.solvers.benders import Iteration
 from evlab.study import Study
 
 NO_SOLUTION = "no solution"
+MOST_REPEATS = 1_000_000
 _KINDS = ("low voltage", "high voltage", "overload", "low output", "high output")
 _UNITS = ("pu", "pu", "%", "MW", "MW")
 _CAUSES = np.array(["charging", "grid"], object)  # millions of rows share these two strings
@@ -97,15 +98,26 @@ def limit_table(study: Study, schedule_mw: Floats, screening: Screening) -> pd.D
     `value`, `limit`, `excess` and `without_charging` are in `unit`. `cause` is "grid" when the limit is broken with no
     charging too, else "charging". `shortfall` is the excess that no waiver covers. A limit is `binding` when
     charging moves it and it is within tolerance of its bound. A state with no solution has one row, with no numbers.
+
+    Nearly every outage breaks again what the intact grid breaks. If such repeats would pass `MOST_REPEATS` rows, only
+    the worst of each state and of each limit is kept, and `attrs["repeats_left_out"]` is true.
     """
     hours, columns = np.nonzero((screening.unwaived > -KEPT) | ~screening.secure)
-    outages = screening.outages[columns]
-    parts = on_threads(lambda at: _rows(study, schedule_mw, hours[at], outages[at]), batches(study, len(hours) or 1))
-    table = pd.concat(parts).sort_values("severity", ascending=False, kind="stable")
-    return table.drop(columns="severity").reset_index(drop=True)
+    outages, usual = screening.outages[columns], excess(study, power_flow(study, schedule_mw)) > KEPT
+    usual &= usual.sum() * len(screening.outages) > MOST_REPEATS
+    parts = on_threads(
+        lambda at: _rows(study, schedule_mw, hours[at], outages[at], usual), batches(study, len(hours) or 1)
+    )
+    table = pd.concat(parts, ignore_index=True)
+    if usual.any():
+        table = table[~table.spare | (table.excess == table.groupby(["kind", "where"]).excess.transform("max"))]
+    table = table.sort_values("severity", ascending=False, kind="stable").drop(columns=["severity", "spare"])
+    table.attrs = {"repeats_left_out": True} if usual.any() else {}
+    return table.reset_index(drop=True)
 
 
-def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.DataFrame:
+def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: Bools) -> pd.DataFrame:
+    """`usual` (hours, limits) marks the limits whose repeats may go. A row is `spare` if only its limit needs it."""
     flow, before = power_flow(study, schedule_mw[hours], hours, outages), without_charging(study, hours, outages)
     past, past_before = excess(study, flow), excess(study, before)
     permitted = waived(study, before)
@@ -113,7 +125,10 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.D
     binding = (np.abs(left) <= KEPT) & ~(np.abs(past - past_before) < NOISE)
     broken = past > KEPT
     broken[~flow.solved, 0] = True  # the one row of a state with no solution
-    at = state, limit = np.nonzero(broken | binding)
+    spare = usual[hours] & (outages != INTACT)[:, None] & ~binding & ((left <= KEPT) | (study.waiver is None))
+    spare[np.arange(len(hours)), np.where(broken, left, -np.inf).argmax(axis=1)] = False
+    furthest = past == np.fmax.reduce(past, axis=0, initial=-np.inf)
+    at = state, limit = np.nonzero(broken & (~spare | furthest) | binding)
 
     solved, labels = flow.solved[state], limit_labels(study.grid).iloc[limit]
     tolerance = labels.tolerance.to_numpy()
@@ -135,6 +150,7 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints) -> pd.D
             "waived": broken[at] & (severity <= KEPT),
             "binding": binding[at],
             "severity": severity,
+            "spare": spare[at],
         }
     )
 

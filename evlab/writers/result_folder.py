@@ -40,6 +40,10 @@ _FILES = (
     "report.html",
 )
 _MOST_ROWS = 20_000  # of violations.csv, beyond which it keeps only the worst of each state and of each limit
+_REPEATS = (
+    "The limits that the intact grid breaks are broken again under most outages, over a million times in all. Only the "
+    "worst repeat of each state and limit is listed or counted as a row. The verdict takes in every one."
+)
 _PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "daqp", "highspy")
 
 
@@ -73,6 +77,8 @@ def write_result(result: Result, folder: str | Path) -> SavedResult:
     with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":
             summary["notes"] += _write_vehicles(result, new / "vehicles.parquet")
+        if result.violations.attrs.get("repeats_left_out"):
+            summary["notes"].append(_REPEATS)
         if len(result.violations) > _MOST_ROWS:
             tables["violations"] = _abridged(result.violations, summary, new / "violations.parquet")
         for name, table in tables.items():
