@@ -37,7 +37,8 @@ def run(args: argparse.Namespace) -> int:
         print(f'Start with: jupyter lab "{folder / first}"')
         return 0
     print("Opening JupyterLab. Leave this window open while you work, and press Ctrl-C twice to stop.", flush=True)
-    lab = [sys.executable, "-m", "jupyterlab", str((folder / first).absolute())]
+    # An address, not a file: the links that JupyterLab prints then lead to the lesson too, if no browser opens.
+    lab = [sys.executable, "-m", "jupyterlab", str(folder.absolute()), f"--LabApp.default_url=/lab/tree/{first}"]
     if os.name == "posix":  # JupyterLab takes this process over, and with it Ctrl-C
         os.execv(lab[0], lab)
     return subprocess.call(lab)

@@ -41,4 +41,4 @@ def test_open_starts_jupyterlab_on_lesson_1_and_not_the_primer(tmp_path, monkeyp
     monkeypatch.setattr(lessons.os, "execv", lambda _, words: None)
     monkeypatch.setattr(lessons.subprocess, "call", lambda words: started.extend(words) or 0)
     assert main(["lessons", str(tmp_path / "copy"), "--open"]) == 0
-    assert started[1:] == ["-m", "jupyterlab", str(tmp_path / "copy" / "01_grid.ipynb")]
+    assert started[1:] == ["-m", "jupyterlab", str(tmp_path / "copy"), "--LabApp.default_url=/lab/tree/01_grid.ipynb"]
