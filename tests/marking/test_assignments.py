@@ -5,6 +5,7 @@ import numpy as np
 import pandapower as pp
 import pytest
 from scipy.linalg import null_space
+from scipy.optimize import nnls
 
 import evlab
 from evlab.exercises.marking import WrongAnswerError
@@ -147,3 +148,20 @@ def test_the_commitment_key_meets_the_lower_bound_that_its_prices_give(student):
     earned = np.maximum(margin * g.min_mw, margin * g.max_mw) - g.usd_per_h
     profits = days @ earned - np.outer((days > np.roll(days, 1, axis=1)).sum(axis=1), g.start_usd)
     assert prices @ g.demand_mw - profits.max(axis=0).sum() == pytest.approx(key["day_usd"], abs=1e-6)
+
+
+@pytest.mark.parametrize("student", "abc")
+def test_the_operation_key_holds_on_drawn_errors(student):
+    g, key = drawn("operation", student)
+    rho, rng = key["rho"], np.random.default_rng(0)
+    assert np.hypot(rho * g.day_sigma_mw, g.hour_sigma_mw) == pytest.approx(g.day_sigma_mw, abs=1e-3)
+    high_mw = g.planned_mw + np.append(g.kappa * g.day_sigma_mw, rho * g.errors_mw[:-1] + g.kappa * g.hour_sigma_mw)
+    assert high_mw - key["cuts_mw"] == pytest.approx(np.minimum(high_mw, 500), abs=0.02)
+
+    next_mw = rho * g.last_mw + g.sigma_mw * np.sqrt(1 - rho**2) * rng.normal(size=(400_000, 3))
+    loading = g.planned_percent + next_mw @ g.per_error.T
+    assert loading.std(axis=0) == pytest.approx(key["surprise"], rel=0.01)
+    assert (100 - loading.mean(axis=0)) / key["surprise"] == pytest.approx(key["room"], abs=0.01)
+    kept = key["room"] - g.per_step @ key["move"] / key["surprise"]
+    binding = g.per_step[kept < g.kappa + 1e-6]
+    assert kept.min() > g.kappa - 1e-6 and len(binding) == 2 and nnls(-binding.T, key["move"])[1] < 1e-9

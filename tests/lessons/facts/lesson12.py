@@ -1,0 +1,54 @@
+"""What lesson 12 says about its default run."""
+
+import numpy as np
+import pytest
+from scipy.stats import norm
+
+
+def test_the_held_plan_fails_in_most_hours_and_a_state_has_144_limits(held, at_plan, kappa):
+    assert (held > 0).sum(axis=1).min() > 12 and at_plan.shape == (24, 36, 144)
+    assert round(1 / norm.sf(kappa), -2) == 4300
+
+
+def test_some_buses_need_far_more_margin_than_others(voltages_pu):
+    assert voltages_pu.max() > 5 * np.quantile(voltages_pu, 0.25)
+
+
+def test_on_the_bad_day_cheap_units_pass_their_maximum(extra_mw, happen, plan, bad, before, study):
+    over = happen(plan, bad)[:, 0, -10:] > 1
+    assert (extra_mw > 0).sum() >= 20 and over.any(axis=1).sum() > 12 and (before == 36).sum() > 12
+    assert study.generation.units.names[over.sum(axis=0).argmax()] in ("31", "33", "38")
+
+
+def test_the_loop_mends_the_bad_day_mostly_with_outputs(after, moved, lever):
+    outputs_mw, charging_mw = (moved[:, lever == name].sum(axis=1) for name in ("outputs", "charging"))
+    assert not after.any() and 300 < np.median(outputs_mw) < 900 and outputs_mw[0] > 300
+    assert charging_mw.sum() < 0.1 * outputs_mw.sum()
+
+
+def test_which_lever_buys_what(table, optimum):
+    hours, delivered, extra = (table[name] for name in table)
+    assert hours[["charging alone", "set-points alone"]].min() > 0.85 * hours["plan held"]
+    assert delivered["charging alone"] == pytest.approx(100 * 2 / 3, abs=5) and extra["charging alone"] < 0
+    assert 1 < hours["outputs alone"] < 6 and hours["all, with no margin"] > 12
+    assert hours["all three levers"] < min(1, hours["all, with no looking"])
+    assert extra["all three levers"] < extra["all, with no looking"]
+    assert round(1000 * extra["all three levers"] / optimum.objectives.cost, 2) == 0.02
+
+
+def test_what_is_left_falls_in_one_hour_near_the_nose(left, units, happen, plan, calm, sigma):
+    (hour,) = np.flatnonzero(np.isnan(left).any(axis=(0, 2, 3)))
+    fails = ~(left <= 1).all(axis=(2, 3))
+    assert fails.any(axis=0).sum() == 1 and fails.any(axis=1).mean() == pytest.approx(0.5, abs=0.2)
+    assert hour > 20 and units.on[hour].sum() < units.on[19].sum()
+    assert any(np.isnan(happen(plan, calm + way * sigma / 2)[hour]).any() for way in [*np.eye(6), *-np.eye(6)])
+
+
+def test_the_package_keeps_the_bad_day_secure(result):
+    assert result.status == "secure"
+
+
+def test_the_storm_breaks_its_first_hours(study, calm, capacity_mw, operate, broken):
+    storm = calm.copy()
+    storm[20:, 1:3] = -np.column_stack([farm.output_mw for farm in study.wind])[20:] / capacity_mw
+    assert broken(operate(storm), storm)[20:23].all()
