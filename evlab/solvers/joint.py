@@ -38,7 +38,7 @@ def solve_jointly(model: Model, energy: EnergyRows) -> tuple[Floats, Floats]:
     size_mwh = np.maximum(energy.energy_mwh, flat.min())
     member = sparse.csr_array(energy.member.reshape(len(size_mwh), -1) * flat / size_mwh[:, None])
     gap = energy.gap_mwh(model.centre_mw) / size_mwh + member @ step
-    ties = [gap[energy.equal] == 0, gap[~energy.equal] <= 0][: 2 - energy.equal.all()]  # (5), and the vehicles' limits
+    ties = [gap[energy.equal] == 0] + ([] if energy.equal.all() else [gap[~energy.equal] <= 0])  # (5), vehicles' limits
     constraints = [
         planes / _COST_UNIT <= height[hour],  # (2), (3)
         *ties,
