@@ -7,7 +7,8 @@ import numpy as np
 from evlab.fleet import Forecast
 from evlab.generation.cost import with_cost
 from evlab.generation.levers import broken_rows, with_levers, with_plan
-from evlab.generation.loop import LeverLoop, TiedLoop
+from evlab.generation.loop import TiedLoop
+from evlab.generation.review import ReviewingLoop
 from evlab.generation.slaves import LimitSlaves
 from evlab.quantities import Bools, Floats
 from evlab.solvers.benders import Slaves
@@ -29,7 +30,7 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
         begun = UnitPlan(on, p_mw, known.vm_pu if study.generation.voltage_control else None)
     free = with_levers(with_cost(replace(study, plan=begun), on), start and start.schedule_mw)
     count = len(study.aggregators)
-    kinds = (LeverLoop, LimitSlaves) if free.bounds[0].shape[1] > count else (TiedLoop, Slaves)
+    kinds = (ReviewingLoop, LimitSlaves) if free.bounds[0].shape[1] > count else (TiedLoop, Slaves)
     found = optimise(free, options, *kinds)
 
     solved, status = with_plan(free, found.schedule_mw), found.status
@@ -42,8 +43,15 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
 
 def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     """The day with no charging and no waivers. What it still breaks, the generators cannot mend."""
-    empty = with_charging_fixed(with_cost(study, on), np.zeros_like(study.forecast_mw))
-    found = solve_fixed(replace(empty, waiver=None, baseline=None), on, replace(options, max_iterations=None))
+    grid, generation = study.grid, study.generation
+    # Real costs would press the units against their limits. These draw each to the middle of its range.
+    middle, width = (grid.min_p_mw + grid.max_p_mw) / 2, (grid.max_p_mw - grid.min_p_mw).clip(1)
+    costs = np.column_stack([middle**2 + width**2, -2 * middle, np.ones_like(middle)]) / width[:, None]
+    generation = replace(generation, units=replace(generation.units, costs=tuple(costs[:, None])), cost_weight=1.0)
+    empty = replace(with_charging_fixed(with_cost(study, on), np.zeros_like(study.forecast_mw)), weights=(0.1, 0, 0))
+    empty = replace(empty, generation=generation, terms=(), waiver=None, baseline=None)
+    options = replace(options, method="benders", relaxation=True, max_iterations=None)
+    found = solve_fixed(empty, on, options)
     return replace(found, study=replace(study, plan=found.study.plan))
 
 

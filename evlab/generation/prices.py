@@ -16,7 +16,7 @@ def prices(outcome: Outcome, options: Options | None = None) -> Floats:
 
     It holds fuel, losses and every limit that binds, but no start. If the day was not solved for cost alone, the units
     are first dispatched again for cost alone around the same charging, as a market's pricing run does. `options` says
-    whether outages count. An hour that breaks a limit has no price, nor has a day that did not converge: they are NaN.
+    whether outages count. The price is NaN where a limit is broken, or would be by one more MW, or if the solve failed.
     """
     study, options = outcome.study, options or Options()
     if any(study.weights) or len(study.terms) > 1 or outcome.marginal is None:

@@ -12,6 +12,7 @@ from evlab.limits import SOLVED
 from evlab.quantities import HOURS, Floats
 from evlab.security import Screener, Screening
 from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
+from evlab.solvers.hourly import HourlyProblems
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
 from evlab.solvers.model import INTACT_DAY, PENALTY, Model, Point, build_model, cost_range, evaluate, hourly_weights
@@ -62,6 +63,7 @@ class Loop:
     """
 
     memory = 20  # earlier points whose planes and rows stay in the model
+    hourly: type = HourlyProblems
     takes_over = False  # whether the direct solve carries on from a blocked master, or starts afresh
 
     def __init__(
@@ -115,9 +117,8 @@ class Loop:
     def solve_model(self, model: Model, relaxation: bool) -> Step:
         """By prices (11) or whole."""
         if relaxation:
-            response, tried = find_prices(
-                model, self.energy, np.pad(self.price, (0, len(self.energy) - len(self.price)))
-            )
+            start = np.pad(self.price, (0, len(self.energy) - len(self.price)))
+            response, tried = find_prices(model, self.energy, start, self.hourly)
             self.responses.append(tuple(tried))
             schedule, self.price = response.schedule_mw, response.price
         else:
@@ -192,8 +193,7 @@ class Loop:
             self.centre, self.tangents = self.evaluate(self.centre.schedule_mw)
         return found
 
-    @staticmethod
-    def worst_states(screening: Screening, known: list[State]) -> list[State]:
+    def worst_states(self, screening: Screening, known: list[State]) -> list[State]:
         found, modelled, held, rank = [], set(known), Counter(hour for hour, _ in known), Counter[int]()
         for hour, outage in screening.violated(by=SOLVED / 10):
             rank[hour] += 1

@@ -5,8 +5,8 @@ import numpy as np
 
 from evlab.limits import SOLVED
 from evlab.quantities import HOURS, Floats, Ints
-from evlab.solvers.model import HOLD, PENALTY, Model
-from evlab.solvers.tangents import Rows, join
+from evlab.solvers.model import PENALTY, Model
+from evlab.solvers.tangents import Rows
 
 _COST_UNIT = 1e-4  # costs are solved for in this unit, which brings the numbers near 1
 
@@ -15,22 +15,21 @@ class HourlyProblems:
     """A model's 24 subproblems, set up once and solved at many prices.
 
     An hour's unknowns are each decision's step, the height of the highest plane, and some excesses: one for each state
-    that the centre violates, one for the other states, and one for any holds. All but the steps get a little curvature,
+    that the centre violates, and one for the other states. All but the steps get a little curvature,
     which the active-set solver DAQP needs. They are zero at a secure optimum.
     """
 
     def __init__(self, model: Model) -> None:
         self.model, count = model, model.centre_mw.shape[1]
         self._unit_mw = unit = np.sqrt(_COST_UNIT / np.einsum("taa->ta", model.curvature))
-        rows, excess, depth, penalty = _grouped(model)
-        size, planes = count + 1 + depth.shape[1], len(model.plane_offset) - 1
+        rows, excess = _grouped(model)
+        size, planes = count + 2 + excess.max(initial=0), len(model.plane_offset) - 1
         self._hessian = np.zeros((HOURS, size, size))
         self._hessian[:, :count, :count] = model.curvature * unit[:, :, None] * unit[:, None] / _COST_UNIT
-        # Centred on a deep excess, and weak beside the penalty, the curvature leaves that penalty nearly linear.
-        stiff = np.minimum(penalty / PENALTY, 1) / np.maximum(1, depth / 100)
-        np.einsum("taa->ta", self._hessian)[:, count:] = np.column_stack([np.full(HOURS, 1e-4), stiff])
-        pull = penalty / _COST_UNIT - stiff * depth
-        self._linear = np.column_stack([model.gradient * unit / _COST_UNIT, np.ones(HOURS), pull])
+        stiff = [1e-4, *[min(model.penalty / PENALTY, 1)] * (size - count - 1)]
+        np.einsum("taa->ta", self._hessian)[:, count:] = stiff
+        self._linear = np.full((HOURS, size), model.penalty / _COST_UNIT)
+        self._linear[:, :count], self._linear[:, count] = model.gradient * unit / _COST_UNIT, 1.0
 
         # Each hour's rows: the bounds (6), then planes, then limits.
         upper = np.pad((model.max_mw - model.centre_mw) / unit, ((0, 0), (0, size - count)), constant_values=1e30)
@@ -76,28 +75,16 @@ class HourlyProblems:
         inverse = np.linalg.inv(stiffened)[:, :count, :count]
         return inverse * self._unit_mw[:, :, None] * self._unit_mw[:, None] / _COST_UNIT
 
-    def shadow(self) -> Floats:
-        """What the planes and limits that bind in the last response add to each decision's marginal cost."""
-        count, size = self._unit_mw.shape[1], self._linear.shape[1]
-        pushes = [dual[size:] @ rows[:, :count] for (rows, _, _), dual in zip(self._hours, self._duals, strict=True)]
-        return np.array(pushes) * _COST_UNIT / self._unit_mw
 
-
-def _grouped(model: Model) -> tuple[Rows, Ints, Floats, Floats]:
-    """The rows, the excess of its hour that each one uses, and each excess's value at the centre and its penalty."""
+def _grouped(model: Model) -> tuple[Rows, Ints]:
+    """The rows, and the excess of its hour that each one uses."""
     rows = model.limits
     worst = rows.worst(model.centre_mw, rows.state.max(initial=0) + 1)
     own = (worst[rows.state] > SOLVED) & (rows.state >= HOURS)
     pairs, group = np.unique((rows.hour * len(worst) + rows.state)[own], return_inverse=True)
     excess, hours = np.zeros(len(own), int), pairs // len(worst)
     excess[own] = (1 + np.arange(len(pairs)) - np.searchsorted(hours, hours))[group]
-    penalty = np.full(excess.max(initial=0) + 1, model.penalty)
-    depth = np.zeros((HOURS, len(penalty) + (model.holds is not None)))
-    if model.holds is not None:
-        np.maximum.at(depth, (rows.hour, excess), worst[rows.state])
-        rows, excess = join(rows, model.holds), np.append(excess, np.full(len(model.holds.hour), len(penalty)))
-        penalty = np.append(penalty, HOLD * model.penalty)
-    return rows, excess, depth, penalty
+    return rows, excess
 
 
 def _solve_quadratic(

@@ -25,12 +25,14 @@ class Response:
     gap_mwh: Floats  # (rows,) scheduled less required; the slope of the dual function
 
 
-def find_prices(model: Model, energy: EnergyRows, price: Floats | None = None) -> tuple[Response, list[Response]]:
+def find_prices(
+    model: Model, energy: EnergyRows, price: Floats | None = None, hourly: Callable = HourlyProblems
+) -> tuple[Response, list[Response]]:
     """Climb the dual function from `price`. Returns the response that meets the energy rows, and every one tried.
 
     Raises ArithmeticError if the prices do not settle.
     """
-    problems, tried = HourlyProblems(model), []
+    problems, tried = hourly(model), []
 
     def respond(price: Floats) -> Response:
         schedule = problems.respond(np.tensordot(price, energy.member, 1))

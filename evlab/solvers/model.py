@@ -12,7 +12,7 @@ import numpy as np
 
 from evlab import objectives
 from evlab.grid import INTACT
-from evlab.quantities import HOURS, Bools, Floats, Ints
+from evlab.quantities import HOURS, Bools, Floats
 from evlab.solvers.tangents import NO_LIMIT, Choose, Rows, Tangents, join, linearise
 from evlab.study import Study
 
@@ -34,7 +34,6 @@ class Point:
     curvature: Floats  # (hours, aggregators, aggregators) of the grid cost, estimated
     hourly_cost: Floats  # (hours,) deviation included
     worst: Floats  # (states,) the largest excess of each state linearised, or 0
-    unsolved: Ints  # (hours,) how many states have no tangents, for want of any solution
     rows: Rows
 
     @property
@@ -107,8 +106,8 @@ def evaluate(
     for values in (cost, gradient, curvature):
         values[~flow.solved] = 0.0
     hourly = cost + weights[2] * objectives.hourly_deviation(study, schedule_mw)
-    worst, unsolved = np.maximum(tangents.excess.max(axis=1), 0), np.bincount(hour[tangents.unsolved], minlength=HOURS)
-    return Point(schedule_mw, cost, gradient, curvature, hourly, worst, unsolved, tangents.rows), tangents
+    worst = np.maximum(tangents.excess.max(axis=1), 0)
+    return Point(schedule_mw, cost, gradient, curvature, hourly, worst, tangents.rows), tangents
 
 
 def cost_range(study: Study, weights: Floats, point: Point) -> float:

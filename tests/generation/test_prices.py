@@ -8,7 +8,7 @@ from evlab.generation.fixed import with_charging_fixed
 from evlab.generation.prices import prices
 from evlab.generation.scheduling import solve
 from evlab.solvers.optimise import Options
-from tests.generation.cases import QUADRATIC, case, small_study
+from tests.generation.cases import QUADRATIC, SHAPE, case, small_study
 
 LINES = ("1 2 0.01 0.05 0 0", "1 3 0.01 0.05 0 120", "1 3 0.02 0.08 0 120", "2 3 0.01 0.05 0 0", "2 3 0.01 0.05 0 0")
 GRID = case([(1, 20, 250), (2, 20, 150), (3, 10, 100)], QUADRATIC, 300, LINES, 40)
@@ -52,3 +52,9 @@ def test_an_hour_that_breaks_a_limit_has_no_price(tmp_path):
     outcome, _ = solve(small_study(tmp_path, "redispatch = true", grid=weak), Options())
     assert outcome.status == "infeasible"
     assert np.flatnonzero(np.isnan(prices(outcome))).tolist() == list(range(12, 18))
+
+
+def test_an_hour_with_no_megawatt_to_spare_has_no_price(tmp_path):
+    outcome, _ = solve(small_study(tmp_path), Options())
+    price, full = prices(outcome)[:, 0], outcome.study.plan.on @ [150, 100, 50] <= 200 * np.array(SHAPE) + 10
+    assert full.any() and np.nanmax(price) < 40 and not np.isnan(price[~full]).any()
