@@ -5,7 +5,9 @@ classic commitment on a copper plate.
 """
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from threading import Thread
 from time import monotonic
 from typing import Any
 
@@ -96,7 +98,8 @@ def _problem(
     on, p_mw, fuel = cp.Variable(shape, boolean=True), cp.Variable(shape), cp.Variable(shape)
     start, stop, cold = (cp.Variable(shape, nonneg=True) for _ in range(3))
     charging = cp.Variable(study.forecast_mw.shape, bounds=[study.min_mw, study.max_mw])
-    short, surplus, network, extra = (cp.Variable(HOURS, nonneg=True) for _ in range(4))
+    short, surplus, extra = (cp.Variable(HOURS, nonneg=True) for _ in range(3))
+    network = cp.Variable(HOURS, nonneg=not len(estimates.network.hour))
     passed = cp.Variable(len(estimates.limits.hour) + 1, nonneg=True)
     decisions = cp.hstack([p_mw, on, charging])
 
@@ -243,14 +246,31 @@ def _tangents(units: Units, points: list[Floats]) -> tuple[np.ndarray, Floats, F
 
 def _solve(problem: cp.Problem, gap: float, deadline: float) -> float | None:
     """Solve, and return the proved lower bound. None if no answer was found."""
-    seconds = max(deadline - monotonic(), 1e-3)
+    limits = {"mip_rel_gap": gap, "mip_max_nodes": _MOST_NODES, "time_limit": max(deadline - monotonic(), 1e-3)}
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Solution may be inaccurate")  # a limit was reached: the gap says so
-            problem.solve(cp.HIGHS, mip_rel_gap=gap, mip_max_nodes=_MOST_NODES, time_limit=seconds)
+            _interruptibly(lambda: problem.solve(cp.HIGHS, threads=1, **limits))
     except cp.SolverError:
         return None
     found: Any = problem.solver_stats.extra_stats
     if problem.status not in cp.settings.SOLUTION_PRESENT or not np.isfinite(found.objective_function_value):
         return None
     return problem.value - (found.objective_function_value - found.mip_dual_bound)
+
+
+def _interruptibly(work: Callable[[], object]) -> None:
+    """Python cannot hear Ctrl-C from inside HiGHS, so the work gets a thread that may be left behind."""
+    errors: list[Exception] = []
+
+    def run() -> None:
+        try:
+            work()
+        except Exception as error:
+            errors.append(error)
+
+    (thread := Thread(target=run, daemon=True)).start()
+    while thread.is_alive():
+        thread.join(0.2)  # on Windows, an endless wait is deaf too
+    if errors:
+        raise errors[0]

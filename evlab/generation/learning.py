@@ -27,7 +27,7 @@ class Findings:
     """What one AC solve says about other days like it. See `Estimates` for the planes' units."""
 
     losses: Planes
-    loss_term: Planes  # the losses' part of the total
+    loss_term: Planes  # the part of the total from losses and any further terms
     network: Planes  # that and the voltage's part, with the effect of starting or stopping each unit
     limits: Planes  # the voltage and loading limits that bind or are broken
     room: Planes  # the running units must be able to take up the change in losses after an outage
@@ -36,6 +36,11 @@ class Findings:
 def day_decisions(flow: Flow, schedule_mw: Floats) -> Floats:
     """The intact day as `Planes` see it."""
     return np.hstack([np.nan_to_num(flow.p_mw), flow.on, schedule_mw])
+
+
+def further_terms(study: Study, flow: Flow, weights: Floats) -> Floats:
+    """What the study's own terms, which come before its cost, add to the total in each hour."""
+    return weights[3:-1] @ np.reshape([term.hourly(study, flow) for term in study.terms[:-1]], (-1, HOURS))
 
 
 def first_losses(study: Study) -> Planes:
@@ -57,7 +62,7 @@ def same_units(decisions: Floats, on: Bools, hour: Ints) -> Planes:
 def learn(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats) -> Findings:
     """Linearise the day that `study.plan` and the schedule describe.
 
-    `outages` begin with the intact grid. `weights` are what an hour's voltage and losses add to the total.
+    `outages` begin with the intact grid. `weights` are those of `Trial`.
     """
     grid, intact = study.grid, power_flow(study, schedule_mw)
     past, outage, change_mw = _worst_states(study, schedule_mw, outages)
@@ -69,16 +74,16 @@ def learn(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats) -> 
     limit = ranked[hour, rank]
     keep = np.isfinite(past[hour, limit]) | (rank == 0)  # a state with no solution breaks every limit
     hour, limit = hour[keep], limit[keep]
-    collapsed, rows = np.isinf(past[hour, limit]), HOURS + np.arange(len(hour))
-    hours, states = np.append(_DAY, hour), np.append(np.full(HOURS, INTACT), outage[hour, limit])
+    collapsed, rows = np.isinf(past[hour, limit]), np.arange(len(hour))
+    hours, states = np.append(hour, 0), np.append(outage[hour, limit], INTACT)  # one more, so that there is always one
 
     def measure(plan: UnitPlan, charging_mw: Floats) -> Floats:
-        flow = power_flow(replace(study, plan=plan), charging_mw[hours], hours, states)
+        planned = replace(study, plan=plan)
+        day, flow = power_flow(planned, charging_mw), power_flow(planned, charging_mw[hours], hours, states)
         limits = np.where(collapsed, _COLLAPSE * ~flow.solved[rows], excess(study, flow)[rows, limit])
-        terms = weights[0] * objectives.hourly_voltage(flow), weights[1] * objectives.hourly_losses(flow)
-        return np.concatenate(
-            [*(each[:HOURS] for each in (_losses_mw(study, flow), terms[1], terms[0] + terms[1])), limits]
-        )
+        term = weights[1] * objectives.hourly_losses(day) + further_terms(study, day, weights)
+        network = term + weights[0] * objectives.hourly_voltage(day)
+        return np.concatenate([_losses_mw(study, day), term, network, limits])
 
     worst = kinds[past.argmax(axis=1)]
     push_pu = _PUSH_PU * (past.max(axis=1) > KEPT) * ((worst == "low voltage") * 1.0 - (worst == "high voltage"))

@@ -176,7 +176,7 @@ def _joint(loop: _Loop, best: Trial) -> tuple[Trial, float]:
     fruitless, bound = 0, -np.inf
     size = max(abs(np.nan_to_num(best.round.total, nan=1.0)), 1e-6 * best.weights.sum())
     per_deviation = best.weights[2] / len(loop.study.aggregators) / size
-    goal = Goal(best.weights[3] / size, per_deviation=per_deviation, gap=loop.cheapest.gap)
+    goal = Goal(best.weights[-1] / size, per_deviation=per_deviation, gap=loop.cheapest.gap)
 
     def offer(hopeful: bool) -> tuple[Proposal | None, bool]:
         totals = join(*(trial.totals for trial in loop.trials if trial.passed))

@@ -1,6 +1,9 @@
+import _thread
 import itertools
+import threading
 from dataclasses import replace
 
+import cvxpy as cp
 import numpy as np
 import pytest
 
@@ -64,6 +67,21 @@ def test_times_and_starts_agree_with_dynamic_programming(two_units, seed):
     load_mw = net_load_mw(study) + 10
     hourly_usd = np.column_stack([10 * load_mw + 30 * np.maximum(load_mw - 100, 0), 10 * load_mw + 600])
     assert cheapest(study).value / PER_USD == pytest.approx(by_dynamic_programming(hourly_usd, *timing.values()))
+
+
+def test_an_interrupt_does_not_wait_for_the_solver(two_units, monkeypatch):
+    released, finished, threads = threading.Event(), [], []
+
+    def deaf(*args, **options):
+        threads.append(threading.current_thread())
+        _thread.interrupt_main()
+        finished.append(released.wait(30))
+
+    monkeypatch.setattr(cp.Problem, "solve", deaf)
+    with pytest.raises(KeyboardInterrupt):
+        cheapest(two_units)
+    assert not finished and len(threads) == 1 and threads[0].is_alive() and threads[0].daemon
+    released.set()
 
 
 def test_a_ramp_binds_between_running_hours_only(tmp_path):

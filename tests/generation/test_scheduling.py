@@ -13,6 +13,7 @@ from evlab.commands.cli import main
 from evlab.generation import search
 from evlab.generation.units import starts_usd, switches
 from evlab.readers.results import read_result
+from evlab.study import Term
 from tests.generation.cases import QUADRATIC, case, small_study, write_study
 
 FREE = "redispatch = true\nvoltage_control = true"
@@ -141,6 +142,18 @@ def test_joint_moves_charging_to_spare_a_start(tmp_path):
     assert result.search.saving_usd == pytest.approx(500, abs=0.5)
     assert result.search.ending == "settled" and result.search.gap < 1e-5
     assert evlab.solve(under(study, "in_advance")).objectives.cost == pytest.approx(10 * 2448 + 500, abs=0.5)
+
+
+@pytest.mark.parametrize("offset", [0, -300])
+def test_a_studys_own_term_counts_in_the_joint_choice(tmp_path, offset):
+    """The first unit is cheaper, but its smoke weighs more than the second's fuel."""
+    grid = case([(1, 10, 150), (1, 10, 150)], ["2 0 0 2 10 100", "2 0 0 2 20 100"])
+    study = small_study(tmp_path, 'commitment = "joint"', None, grid, [0.5] * 24)
+    smoke = Term("smoke", lambda _, flow: flow.p_mw[:, 0] + offset, lambda _, flow: flow.per_mw.p_mw[:, 0], weight=0.02)
+    result = evlab.solve(replace(study, terms=(smoke,)))
+    assert result.search.in_advance.on.tolist() == [[True, False]] * 24
+    assert result.search.chosen.on.tolist() == [[False, True]] * 24
+    assert result.objectives.cost == pytest.approx(24 * (100 + 20 * 110), abs=1) and result.objectives.smoke == offset
 
 
 def pocket(folder, generation=f'commitment = "in_advance"\n{FREE}', local_mw=100, **settings):
