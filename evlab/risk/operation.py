@@ -73,6 +73,7 @@ class ControlRoom:
                 calm.bounds[:, :, columns] = calm.decisions[:, columns]
         if calm.errors.unseen.any():  # an hour ahead, the margins are narrower
             calm.optimise(_CALM_STEPS)
+            calm.look(range(HOURS))
         calm.models = [replace(model, slopes=None) for model in calm.models]
         self._calm = calm  # the plan for a day that brings no news, and the models that every day starts from
 

@@ -84,6 +84,7 @@ def _solve(
     )
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method, settings.max_threads = False, "qdldl", 1
+    settings.tol_gap_abs = settings.tol_gap_rel = 1e-5
     settings.tol_infeas_abs = settings.tol_infeas_rel = 1e-16  # it cannot be infeasible
     for careful in (False, True):
         settings.iterative_refinement_enable = careful

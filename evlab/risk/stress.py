@@ -22,7 +22,8 @@ _MOST_STATES = 48  # of a large grid's outages, those nearest to a limit are stu
 _ROWS = 20  # and one more for each decision
 _NUDGE = 0.01  # of an error, for its finite difference
 _NEAR = 30  # tolerances: a limit that no error moves is ranked as if this were its margin
-_COLLAPSE = 300  # tolerances: what a state is taken to lack if its very first error leaves it no solution
+_CUTS = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)  # errors that leave no solution are cut back to these shares until they do
+_BACK = 0.02  # of those errors, for a finite difference
 
 
 class Linear(NamedTuple):
@@ -85,12 +86,13 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
     state, limit = _worth_a_row(study, past, slopes, spread, _ROWS + len(decisions))
     way = np.vstack([0 * expected, spread.worst(slopes[state, limit]) - expected])  # case 0 is the intact, expected one
     out, reached = np.append(INTACT, outages[state]), np.ones(len(way))
-    for _ in range(5):  # errors that leave no solution are cut back until they leave one
+    failed = np.zeros(len(way), bool)
+    for part in _CUTS:
+        reached[failed] = part
         errors = expected + reached[:, None] * way
         flow = _flow(study, hour, decisions, errors, out, sensitivities=True)
-        if flow.solved[1:].all() or not reached.all():
+        if not (failed := ~flow.solved)[1:].any():
             break
-        reached[~flow.solved] -= 0.25
     there, case = excess(study, flow)[1:] - permitted[state], np.arange(len(state))
     there[~flow.solved[1:]] = -np.inf
     # A case may take some other limit further than the one that it was made for.
@@ -99,9 +101,15 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
     case, limit = case[flow.solved[1 + case]], limit[flow.solved[1 + case]]
     here, share = past[state[case], limit], reached[1 + case]
     value = here + np.maximum(there[case, limit] - here, 0) / np.maximum(share, 0.25)
-    value = np.where(share < 1, np.maximum(value, _COLLAPSE * (1 - share)), value)
-
     factor = _factor(study, errors, len(decisions))
+    per_decision = excess_slopes(study, flow, 1 + case, limit) * factor[1 + case]
+    if len(cut := np.flatnonzero((share < 1) & (here < 0))):
+        # Near collapse the slopes are far too steep, but they still face the edge. These rows say where the edge is.
+        at = 1 + case[cut]
+        before = excess(study, _flow(study, hour, decisions, errors[at] - _BACK * way[at], out[at]))
+        rate = (there[case[cut], limit[cut]] - (before - permitted[state[at - 1]])[range(len(at)), limit[cut]]) / _BACK
+        value[cut] = np.maximum(value[cut], here[cut] * (1 - 1 / np.maximum(share[cut], _BACK)))
+        per_decision[cut] *= ((value - here)[cut] / np.where(rate > 1, rate, np.inf))[:, None]
 
     def linear(values: Floats, per_decision: Floats, per_error: Floats) -> Linear:
         values, per_decision = np.nan_to_num(values), np.nan_to_num(per_decision)
@@ -112,7 +120,7 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
     set_mw = decisions[study.lever_columns[0]].sum()
     moved = np.unique(study.levers.output_unit) if study.levers else units[:0]
     return HourModel(
-        linear(value, excess_slopes(study, flow, 1 + case, limit) * factor[1 + case], slopes[state[case], limit]),
+        linear(value, per_decision, slopes[state[case], limit]),
         value - here,
         linear(flow.p_mw[0], intact.p_mw[0] * factor[0], known.units),
         linear(
