@@ -11,7 +11,6 @@ from evlab.risk.days import assumed_sizes, possible
 from evlab.study import Study
 
 _LIMITS_PER_HOUR = 3  # that bind and can fail apart from each other. Many more bind, but fail together
-_FURTHER = np.geomspace(1, 4, 17)
 
 
 def check_sizes(study: Study) -> None:
@@ -46,15 +45,36 @@ class Spread:
     shape: Floats  # (sources, sources) the covariance, times the square of the number of standard deviations
     ends: Floats  # (2, sources)
 
+    def reach(self, slopes: Floats) -> Floats:
+        """A quick upper bound on how far the errors can raise quantities with these slopes (..., sources)."""
+        size = np.sqrt(self.shape.diagonal())
+        low, high = np.clip(self.ends - self.expected, -size, size)
+        boxed = slopes @ (low + high) / 2 + np.abs(slopes) @ (high - low) / 2
+        return np.minimum(np.sqrt(np.abs((slopes @ self.shape * slopes) @ np.ones(len(size)))), boxed)
+
     def worst(self, slopes: Floats) -> Floats:
-        """For quantities with these slopes in the errors, the errors that raise each most. Both are (..., sources)."""
-        way = slopes @ self.shape
-        way /= np.sqrt(np.maximum((way * slopes).sum(axis=-1, keepdims=True), 1e-300))
-        # What a farm cannot use, for being at zero or at its capacity, goes to the other errors.
-        tried = np.clip(np.multiply.outer(_FURTHER, way), *(self.ends - self.expected))
-        inside = (tried @ np.linalg.pinv(self.shape, hermitian=True) * tried).sum(axis=-1) <= 1 + 1e-9
-        furthest = np.logical_and.accumulate(inside[1:]).sum(axis=0)
-        return self.expected + np.take_along_axis(tried, furthest[None, ..., None], axis=0)[0]
+        """For quantities with these slopes in the errors, the errors that raise each most. Both are (rows, sources).
+
+        An error that would be impossible is held at its end, and the others share the slice of the ellipsoid there.
+        """
+        rows, size = np.arange(len(slopes)), np.maximum(np.sqrt(self.shape.diagonal()), 1e-12)
+        centre, shape = np.tile(self.expected, (len(rows), 1)), np.tile(self.shape, (len(rows), 1, 1))
+        left = np.ones((len(rows), 1))  # the square of the slice's radius
+        for _ in range(len(size) + 1):
+            way = np.einsum("rab,rb->ra", shape, slopes)
+            length = (way * slopes).sum(axis=1, keepdims=True)
+            found = centre + way * np.sqrt(left / np.where(length > 1e-14, length, np.inf))
+            allowed = np.clip(found, *self.ends)
+            beyond = np.abs(found - allowed) / size
+            if not len(at := rows[beyond.max(axis=1, initial=0) > 1e-6]):
+                break
+            held = beyond[at].argmax(axis=1)
+            column, variance = shape[at, held], np.maximum(shape[at, held, held], 1e-12)[:, None]
+            shift = (allowed - centre)[at, held][:, None]
+            centre[at] += column * shift / variance
+            left[at] = np.maximum(left[at] - shift**2 / variance, 0)
+            shape[at] -= column[:, :, None] * (column / variance)[:, None]
+        return allowed
 
 
 @dataclass(frozen=True, eq=False)

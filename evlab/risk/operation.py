@@ -29,6 +29,7 @@ from evlab.vehicles import violated_sets
 LEVERS = ("charging", "outputs", "setpoints")
 _CALM_STEPS = 6
 _MOST_MENDS = 6
+_LAST_H = 2  # until they come, the last hours keep some charging in hand, to make up what drivers miss
 
 
 class Planned(NamedTuple):
@@ -102,9 +103,12 @@ class ControlRoom:
             now.counted[hour:, :count] += expected[hour:, -count:]
 
         if not np.allclose(expected, calm.expected, rtol=0, atol=1e-9):
+            now.bounds, last = calm.bounds.copy(), slice(max(hour + 1, HOURS - _LAST_H), None)
+            low, high = now.bounds[:, last, :count]
+            spare = np.sqrt(calm.errors.hour_ahead.diagonal()[-count:])
+            high[:] = np.clip(self.study.forecast_mw[last], np.maximum(high * (1 - spare), low), high)
             now.step()
             if self.study.energy == "vehicle" and now.overfull():  # they drew ahead, and have less left than (6) asks
-                now.bounds = now.bounds.copy()
                 now.bounds[0, :, :count] = 0.0
                 now.step()
         now.look([hour], afresh=True)

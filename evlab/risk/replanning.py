@@ -174,7 +174,7 @@ class Planner:
                 self.learn(hour, models[hour])
             self.objective = Objective.around(self.study, self.decisions)
         self.look(hours)
-        self.mend(hours, 10)
+        self.mend(hours, steps)
 
     def learn(self, hour: int, other: HourModel) -> None:
         """Keep what another model of the hour knew."""

@@ -22,6 +22,7 @@ _MOST_STATES = 48  # of a large grid's outages, those nearest to a limit are stu
 _ROWS = 20  # and one more for each decision
 _NUDGE = 0.01  # of an error, for its finite difference
 _NEAR = 30  # tolerances: a limit that no error moves is ranked as if this were its margin
+_CUSHION = 15  # tolerances more for a voltage or loading that errors move: past a Q limit, other errors may be worse
 _CUTS = (1.0, 0.9, 0.75, 0.5, 0.25, 0.0)  # errors that leave no solution are cut back to these shares until they do
 _BACK = 0.02  # of those errors, for a finite difference
 
@@ -72,12 +73,16 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
     outages, unsolved = (every, 0) if len(every) <= _MOST_STATES else _nearest(study, hour, decisions, expected, every)
     fresh = known is None or not np.array_equal(known.outages, outages)
     nudges = np.diag(np.where(expected + _NUDGE > spread.ends[1], -_NUDGE, _NUDGE))
-    tried = expected + np.vstack([0 * expected, *(nudges if fresh else ())])
+    probes = _probes(study, spread)
+    far = spread.worst(probes) - expected if fresh else probes
+    tried = expected + np.vstack([0 * expected, *((nudges, far) if fresh else ())])
     flow = _flow(study, hour, decisions, tried[:, None], outages)
     past, permitted = excess(study, flow), _permitted(study, hour, expected, outages)
     if fresh:
-        changes = (np.moveaxis(each[1:] - each[0], 0, -1) / nudges.diagonal() for each in (past, flow.p_mw[:, 0]))
-        known = Slopes(outages, *map(np.nan_to_num, changes))
+        rise, moved_mw, count = past[1:] - past[0], flow.p_mw[1:, 0] - flow.p_mw[0, 0], len(nudges)
+        slopes, units = (np.nan_to_num(np.moveaxis(x[:count], 0, -1) / nudges.diagonal()) for x in (rise, moved_mw))
+        rise = np.where(flow.solved[1 + count :, :, None], rise[count:], _collapsed(study, past[0]))
+        known = Slopes(outages, _corrected(slopes, np.nan_to_num(rise), probes, far, spread), units)
     assert known is not None
     unsolved += int((~flow.solved[0] & np.isfinite(permitted).all(axis=1)).sum())
     past = np.where(flow.solved[0, :, None], past[0] - permitted, -np.inf)
@@ -111,6 +116,9 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
         value[cut] = np.maximum(value[cut], here[cut] * (1 - 1 / np.maximum(share[cut], _BACK)))
         per_decision[cut] *= ((value - here)[cut] / np.where(rate > 1, rate, np.inf))[:, None]
 
+    on_network = limit < past.shape[1] - 2 * flow.p_mw.shape[1]
+    value += on_network * np.minimum(_CUSHION, _CUSHION * spread.reach(slopes[state[case], limit]))
+
     def linear(values: Floats, per_decision: Floats, per_error: Floats) -> Linear:
         values, per_decision = np.nan_to_num(values), np.nan_to_num(per_decision)
         return Linear(values - per_decision @ decisions - per_error @ expected, per_decision, per_error)
@@ -133,9 +141,40 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
     )
 
 
+def _probes(study: Study, spread: Spread) -> Floats:
+    """Directions (probes, sources) in which to try large errors: demand, wind and the farms' balance, each both ways."""
+    farms, load_mw = len(study.wind), study.load_factor.mean() * study.grid.case_load_mva.real.sum()
+    size_mw = np.array([load_mw, *(-farm.capacity_mw for farm in study.wind), *study.forecast_mw.mean(axis=0)])
+    wind = (np.arange(len(size_mw)) - 1) * 1.0
+    signs = [np.ones(len(wind))]
+    if farms > 1:
+        signs.append(np.where((wind >= 0) & (wind < farms), (-1) ** wind, 0))
+    return np.vstack([signs, np.negative(signs)]) * size_mw * spread.shape.any()
+
+
+def _collapsed(study: Study, past: Floats) -> Floats:
+    """For states that a probe leaves with no solution, a rise that takes each one's weakest bus to its limit."""
+    buses, rise = len(study.grid.bus_names), np.zeros_like(past)
+    at = np.arange(len(past)), np.nan_to_num(past[:, :buses]).argmax(axis=1)
+    rise[at] = -2 * past[at]
+    return rise
+
+
+def _corrected(slopes: Floats, rise: Floats, probes: Floats, far: Floats, spread: Spread) -> Floats:
+    """Where a probe raises a limit more than its slopes could, as when a flow turns round, it gives the slopes."""
+    best = rise.argmax(axis=0)
+    rise = rise.max(axis=0)
+    at = np.nonzero(rise > 1.2 * spread.reach(slopes) + 1)
+    probes, far = probes[best[at]], far[best[at]]
+    same_way = ((slopes[at] * far).sum(axis=-1) > 0.5 * spread.reach(slopes[at]))[:, None]
+    way = np.where(same_way, slopes[at], probes)
+    slopes[at] = way * (rise[at] / np.maximum((way * far).sum(axis=-1), 1e-9))[:, None]
+    return slopes
+
+
 def _worth_a_row(study: Study, past: Floats, slopes: Floats, spread: Spread, most: int) -> tuple[Ints, Ints]:
     """The (state, limit) pairs with the least room in their own margins. A limit counts most in its worst state."""
-    margin = np.sqrt(np.maximum((slopes @ spread.shape * slopes).sum(axis=-1), 0))
+    margin = spread.reach(slopes)
     state = np.argsort(-(past + margin), axis=0)[:3]
     past, margin = (np.take_along_axis(each, state, axis=0) for each in (past, margin))
     room = -(past + margin) / (margin + _NEAR)
