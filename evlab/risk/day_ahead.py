@@ -111,5 +111,5 @@ def _with_more_units(planner: Planner, say: Callable[[str], None]) -> Bools | No
         return None
     wanted, (study, schedule_mw) = on | (chosen[:, None] == np.arange(on.shape[1])), _unpacked(planner)
     goal = Goal(1 / max(HOURS * full_usd.sum(), 1.0), schedule_mw, per_hour_off=_PER_HOUR_OFF * wanted, gap=1e-3)
-    proposal = propose(study, generation, goal, Estimates(first_losses(study)))  # it keeps the minimum times
+    proposal = propose(study, goal, Estimates(first_losses(study)))  # it keeps the minimum times
     return None if proposal is None or (proposal.on == on).all() else proposal.on
