@@ -142,7 +142,7 @@ def stress(study: Study, hour: int, decisions: Floats, spread: Spread, known: Sl
 
 
 def _probes(study: Study, spread: Spread) -> Floats:
-    """Directions (probes, sources) in which to try large errors: demand, wind and the farms' balance, each both ways."""
+    """Directions (probes, sources) for large errors: net demand, and one farm against the next, both ways."""
     farms, load_mw = len(study.wind), study.load_factor.mean() * study.grid.case_load_mva.real.sum()
     size_mw = np.array([load_mw, *(-farm.capacity_mw for farm in study.wind), *study.forecast_mw.mean(axis=0)])
     wind = (np.arange(len(size_mw)) - 1) * 1.0
