@@ -22,6 +22,7 @@ from evlab.study import Study
 ASIDE = 1e-3  # the share of the penalty that the excess of such a state still costs
 _CLOSE = 50  # tolerances: this near, a limit has a row in its three worst states and not only in its worst
 _ROWS_ASIDE = 6
+_ROWS_AN_HOUR = 800
 
 
 def weighed(model: Model, share: Floats) -> Model:
@@ -72,7 +73,7 @@ def worth_a_row(study: Study, hour: Ints, outage: Ints, share: Floats, past: Flo
     wanted, units = past >= past.max(axis=1, keepdims=True), len(study.grid.unit_index)
     aside = past[share < 1]
     wanted[share < 1] = aside >= np.sort(aside, axis=1)[:, -_ROWS_ASIDE, None]
-    most = 4 * (len(set(study.levers.output_unit)) + len(study.levers.voltage_bus)) + 40
+    most = min(4 * (len(set(study.levers.output_unit)) + len(study.levers.voltage_bus)) + 40, _ROWS_AN_HOUR)
     for states in (np.flatnonzero((hour == each) & (share == 1)) for each in np.unique(hour[share == 1])):
         rank = np.argsort(np.argsort(-past[states], axis=0), axis=0)
         score = np.where((rank == 0) | ((rank < 3) & (past[states] > -_CLOSE)), past[states], -np.inf)

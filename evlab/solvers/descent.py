@@ -155,23 +155,15 @@ class Loop:
             self.worth = self.penalty
         elif allowed and step.safer > 1e-6:
             self.worth = min(max(self.worth, 2 * step.dearer / step.safer), self.penalty)
-        keep = not allowed or self.gain(trial) > 0
-        self.damping = self.next_damping(step, trial, keep)
+        safer = self.violation(centre).sum() - self.violation(trial).sum()
+        keep = not allowed or centre.cost - trial.cost + self.worth * safer > 0
         self.others = [*self.others, centre if keep else trial][-self.memory :]
         if keep:
-            self.centre, self.tangents = trial, tangents
-
-    def gain(self, trial: Point) -> float:
-        safer = self.violation(self.centre).sum() - self.violation(trial).sum()
-        return self.centre.cost - trial.cost + self.worth * safer
-
-    def next_damping(self, step: Step, trial: Point, kept: bool) -> Floats:
-        """Shorten the steps of the hours in which a plane or a row overshot."""
-        if kept:
-            return self.damping / 2
-        misled, rows = trial.overshoots(self.centre), trial.rows
-        misled[rows.hour[self.tangents.overshooting(rows) & (trial.worst[rows.state] > 0)]] = True
-        return np.where(misled, 4 * self.damping + 1, self.damping)
+            self.centre, self.tangents, self.damping = trial, tangents, self.damping / 2
+        else:  # shorten the steps of the hours in which a plane or a row overshot
+            misled, rows = trial.overshoots(centre), trial.rows
+            misled[rows.hour[self.tangents.overshooting(rows) & (trial.worst[rows.state] > 0)]] = True
+            self.damping = np.where(misled, 4 * self.damping + 1, self.damping)
 
     def violation(self, point: Point) -> Floats:
         return np.maximum(point.worst, self.fixed.worst(point.schedule_mw, len(self.states)))
