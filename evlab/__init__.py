@@ -12,11 +12,7 @@ if TYPE_CHECKING:
     from evlab.study import Study
 
 __all__ = ["InputError", "Result", "Study", "check", "load_study", "solve"]
-
-
-def __dir__() -> list[str]:
-    return __all__
-
+__dir__ = __all__.copy
 
 # So that `evlab --help` does not wait for pandapower.
 _HOMES = {"InputError": "errors", "Result": "result", "Study": "study", "load_study": "readers.studies"}

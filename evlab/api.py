@@ -13,9 +13,9 @@ from evlab.grid import Grid, is_stale
 from evlab.objectives import objectives, scales
 from evlab.readers.studies.arguments import check_options, given_schedule, overridden
 from evlab.result import Result
+from evlab.scaling import with_ranges
 from evlab.security import screen
 from evlab.solvers.optimise import Method, Options, Outcome, optimise
-from evlab.solvers.ranges import with_ranges
 from evlab.study import Energy, Scaling, Study
 from evlab.vehicles import violated_sets
 

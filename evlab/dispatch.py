@@ -57,7 +57,5 @@ def injections_mva(study: Study, setpoints_mw: Floats) -> Complexes:
 
 def charging_directions_mva(study: Study) -> Complexes:
     """The change of each bus's injection per MW of charging, of shape (aggregators, buses)."""
-    directions = np.zeros((len(study.aggregators), len(study.grid.bus_names)), complex)
-    for row, aggregator in zip(directions, study.aggregators, strict=True):
-        row[study.grid.load_bus[aggregator.load]] = -complex(1, aggregator.q_over_p)
-    return directions
+    buses = np.arange(len(study.grid.bus_names))
+    return np.array([-complex(1, a.q_over_p) * (buses == study.grid.load_bus[a.load]) for a in study.aggregators])

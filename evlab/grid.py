@@ -121,7 +121,7 @@ class Grid:
             load_bus=dict(zip(net.load.index, position[net.load.bus].tolist(), strict=True)),
             case_load_mva=by_bus(net.load),
             fixed_mva=by_bus(net.sgen),
-            branch_names=_name_branches(names, from_bus, to_bus),
+            branch_names=_numbered([f"{names[a]}-{names[b]}" for a, b in np.sort(np.c_[from_bus, to_bus])]),
             branch_element=np.repeat(["line", "trafo"], [len(line), len(trafo)])[live].tolist(),
             branch_index=branches(line.index, trafo.index).astype(np.int64),
             percent_per_pu=100 * np.column_stack([base_ka[from_bus] / rated_ka[0], base_ka[to_bus] / rated_ka[1]]),
@@ -237,11 +237,6 @@ def _flat_start(from_bus: Ints, to_bus: Ints, susceptance: Floats, shift: Floats
     laplacian = incidence.T @ sparse.diags_array(susceptance) @ incidence
     grounded = laplacian + sparse.diags_array(1.0 * (np.arange(incidence.shape[1]) == reference))
     return np.exp(1j * spsolve(grounded.tocsc(), incidence.T @ (susceptance * shift)))
-
-
-def _name_branches(bus_names: list[str], from_bus: Ints, to_bus: Ints) -> list[str]:
-    ends = zip(np.minimum(from_bus, to_bus).tolist(), np.maximum(from_bus, to_bus).tolist(), strict=True)
-    return _numbered([f"{bus_names[a]}-{bus_names[b]}" for a, b in ends])
 
 
 def _numbered(names: list[str]) -> list[str]:

@@ -5,7 +5,7 @@ low and high P limits. Its unit is the tolerance (1e-4 pu, 0.05 points of loadin
 kinds compare: 0 is on the limit, negative is inside, and above 1 the limit is broken.
 """
 
-from dataclasses import replace
+from dataclasses import astuple, replace
 
 import numpy as np
 
@@ -81,12 +81,12 @@ def waived(study: Study, before: Flow) -> Floats:
     past = excess(study, before)
     if study.waiver is None:
         return np.zeros_like(past)
-    allowance = _in_tolerances(study.grid, study.waiver.vm_pu, study.waiver.loading_percent, study.waiver.p_mw)
-    margin = _in_tolerances(study.grid, study.margins.vm_pu, study.margins.loading_percent, 0.0)
+    given = np.array([astuple(study.waiver), (*astuple(study.margins), 0.0)])[:, [0, 0, 1, 2, 2]]
+    allowance, margin = (per_limit(study.grid, each) for each in np.abs(given / TOLERANCES))
     broken = NOISE if study.baseline is None else KEPT  # a baseline was solved for, and may rest on its limits
-    permitted = np.where(past > margin + broken, past + allowance, np.minimum(past + allowance, margin))
+    most = np.where(past > margin + broken, past + allowance, np.minimum(past + allowance, margin))
     whole = ~before.solved & (before.outage != INTACT)
-    return np.where(whole[..., None], np.inf, np.where(past > broken, permitted, 0.0))
+    return np.where(whole[..., None], np.inf, np.where(past > broken, most, 0.0))
 
 
 def permitted(study: Study, hour: Ints, outage: Ints) -> Floats:
@@ -99,10 +99,6 @@ def permitted(study: Study, hour: Ints, outage: Ints) -> Floats:
     for row, state in zip(rows, states, strict=True):
         row.put(*known[state])
     return rows
-
-
-def _in_tolerances(grid: Grid, vm_pu: float, loading_percent: float, p_mw: float) -> Floats:
-    return per_limit(grid, np.abs(np.divide((vm_pu, vm_pu, loading_percent, p_mw, p_mw), TOLERANCES)))
 
 
 def per_limit(grid: Grid, per_kind: tuple | Floats) -> np.ndarray:

@@ -16,7 +16,7 @@ from evlab.solvers.hourly import HourlyProblems
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
 from evlab.solvers.model import INTACT_DAY, PENALTY, Model, Point, build_model, cost_range, evaluate, hourly_weights
-from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join
+from evlab.solvers.tangents import Rows, Tangents, join
 from evlab.study import Study
 
 MAX_STEPS = 300
@@ -80,7 +80,7 @@ class Loop:
         schedule = start.schedule_mw if start else self.first_schedule()
         self.add_states(self.screener.rough, schedule)
         self.centre, self.tangents = self.evaluate(schedule)
-        self.fixed = _edges(self.centre) if fixed is None else join(fixed, _edges(self.centre))
+        self.fixed = self.centre.rows.edges() if fixed is None else join(fixed, self.centre.rows.edges())
 
     def descend(self, relaxation: bool, max_steps: int = MAX_STEPS, deadline: float = math.inf) -> Descent:
         """Take steps until the model promises no more."""
@@ -145,7 +145,7 @@ class Loop:
         """Run the power flows of the model's schedule."""
         self.widen(self.screener.rough, schedule)
         trial, tangents = self.evaluate(schedule)
-        self.fixed = join(self.fixed, _edges(trial))
+        self.fixed = join(self.fixed, trial.rows.edges())
         return trial, tangents
 
     def judge(self, step: Step, trial: Point, tangents: Tangents) -> None:
@@ -193,8 +193,3 @@ class Loop:
                 found.append((hour, outage))
                 held[hour] += 1
         return found
-
-
-def _edges(point: Point) -> Rows:
-    """An edge of voltage collapse is seen only from beyond it, so its row is kept for good."""
-    return point.rows.only(point.rows.limit == NO_LIMIT)

@@ -38,6 +38,10 @@ class Rows(NamedTuple):
         np.maximum.at(worst, self.state, self.excess(schedule_mw[self.hour]))
         return worst
 
+    def edges(self) -> "Rows":
+        """Those of voltage collapse. An edge is seen only from beyond it, so the solvers keep its row for good."""
+        return self.only(self.limit == NO_LIMIT)
+
     def only(self, keep: Bools | Ints) -> "Rows":
         """The rows that `keep` marks."""
         return Rows._make(field[keep] for field in self)
@@ -81,7 +85,7 @@ def linearise(
     """
     allowed = 0.0 if study.waiver is None else permitted(study, hour, outage)
     at_mw, normal, beyond = charging_mw.copy(), np.zeros_like(charging_mw), np.zeros(len(hour), bool)
-    if earlier is not None and len((edges := earlier.rows.only(earlier.rows.limit == NO_LIMIT)).state):
+    if earlier is not None and len((edges := earlier.rows.edges()).state):
         edges = edges.only(edges.excess(charging_mw[edges.state]) > KEPT)
         at_mw[edges.state], normal[edges.state] = earlier.solved_at_mw[edges.state], edges.gradient
         beyond[edges.state] = True
