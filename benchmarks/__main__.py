@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import generation, jobs
+from benchmarks import generation, jobs, national
 from benchmarks.jobs import Run
+from benchmarks.national import Recipe
 
 CORES = min(os.cpu_count() or 1, 8)
 
@@ -58,7 +59,7 @@ def solve() -> None:
     ours = run("evlab.solve, Benders", jobs.solve, "reference", "benders", 21)
     direct = run("evlab.solve, direct", jobs.solve, "reference", "direct", 21)
     theirs = run("IPOPT, solve only", jobs.ipopt)
-    print(f"  Benders is {theirs.seconds / ours.seconds:,.0f} times as fast as IPOPT")
+    print(f"  Benders is {theirs.seconds / ours.seconds:,.0f} times as fast as IPOPT, which is given our Q-limit set")
     agree("totals against IPOPT", [ours.answer["total"], direct.answer["total"]], theirs.answer["total"], 1e-5)
 
 
@@ -66,6 +67,8 @@ def cold() -> None:
     """evlab solve paper, as a command"""
     run("first ever run, with compilation", jobs.command, False, 5)
     run("later runs", jobs.command, True, 5)
+    run("evlab --help", jobs.quick_answer, 0, "--help")
+    run("a study file that is refused", jobs.quick_answer, 2, "solve", "study.toml", "--out", "result")
 
 
 def growth() -> None:
@@ -80,9 +83,43 @@ def growth() -> None:
         agree("Benders against direct", *totals, 1e-5)
 
 
+def hopeless() -> None:
+    """The reference study with 30% more load"""
+    for method in ("benders", "direct"):
+        if run(f"evlab.solve, {method}", jobs.solve, "reference", method, 3, 1.3).answer["status"] != "infeasible":
+            raise SystemExit("This study is meant to end infeasible.")
+
+
+def tenfold() -> None:
+    """Ten times the aggregators, and ten times the units"""
+    for count in (10, 100):
+        run(f"case118, {count} aggregators", national.secure_day, Recipe("case118", count, vehicles_per_mw=30))
+    for split in (1, 10):
+        recipe = Recipe("case39", 3, load=0.7, free=True, split=split)
+        run(f"case39, {1 + 9 * split} free units", national.secure_day, recipe)
+
+
 def large() -> None:
-    """The N-1 day on case1354pegase"""
+    """A secure day on national grids, with 50 aggregators"""
     beside_lightsim("case1354pegase", 1, [CORES])
+    for recipe in (Recipe("case1354pegase"), Recipe("case2869pegase", vehicles_per_mw=4.5)):
+        answer = run(f"{recipe.case}, Benders", national.secure_day, recipe).answer
+        if not (answer["status"].startswith("secure") and answer["binding outages"]):
+            raise SystemExit("This study is meant to end secure, with an outage that binds.")
+
+
+def flow() -> None:
+    """One hour's AC optimal power flow, in dollars"""
+    for recipe in (Recipe("case118"), Recipe("case1354pegase")):
+        ours = run(f"{recipe.case}, evlab, 24 copies of the hour", national.optimal_flow, recipe)
+        theirs = run(f"{recipe.case}, IPOPT, solve only", national.optimal_flow_by_ipopt, recipe)
+        run(f"{recipe.case}, pandapower runopp", national.optimal_flow_by_pandapower, recipe)
+        agree("cost against IPOPT, as a ratio", ours.answer["cost"] / theirs.answer["cost"], 1, 5e-4)
+
+
+def free() -> None:
+    """A secure day on case1354pegase with free generators, stopped after 15 minutes"""
+    run("case1354pegase, Benders", national.secure_day, Recipe("case1354pegase", free=True), 900)
 
 
 def commitment() -> None:
@@ -98,7 +135,9 @@ def commitment() -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (check, solve, cold, growth, large, commitment)}
+    parts = {
+        part.__name__: part for part in (check, solve, cold, hopeless, growth, tenfold, large, flow, free, commitment)
+    }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")
     chosen = parser.parse_args().parts or list(parts)

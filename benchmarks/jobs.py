@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -22,7 +23,7 @@ class Run(NamedTuple):
 
 
 def measured(job: Callable[..., Timing], *arguments: Any) -> Run:
-    return Run(*job(*arguments), peak_mb(children=job is command))
+    return Run(*job(*arguments), peak_mb(children=job in (command, quick_answer)))
 
 
 def _study(name: str) -> "evlab.Study":
@@ -65,8 +66,9 @@ def pandapower() -> Timing:
     return timed(lambda: contingency_day(study, nets))
 
 
-def solve(name: str, method: str, repeats: int) -> Timing:
+def solve(name: str, method: str, repeats: int, load: float = 1.0) -> Timing:
     study, run = _study(name), evlab.solve
+    study = replace(study, load_factor=load * study.load_factor)
     seconds, result = timed(lambda: run(study, method=method), repeats)
     outages = result.binding.query("outage != 'intact'").outage.nunique()
     return seconds, {"total": result.objectives.total, "status": result.status, "binding outages": outages}
@@ -94,3 +96,14 @@ def command(compiled: bool, repeats: int) -> Timing:
         if compiled:
             run()
         return timed(run, repeats)
+
+
+def quick_answer(status: int, *words: str) -> Timing:
+    """A command that should need no numerical library, run beside a study file with a misspelt key."""
+    with tempfile.TemporaryDirectory() as folder:
+        (Path(folder) / "study.toml").write_text('[grid]\ncaes = "case39"\n', encoding="utf-8")
+        line = [sys.executable, "-m", "evlab", *words]
+        seconds, done = timed(lambda: subprocess.run(line, cwd=folder, capture_output=True), 5)
+    if done.returncode != status:
+        raise SystemExit(f"evlab {' '.join(words)} exited with {done.returncode}.")
+    return seconds, None

@@ -83,13 +83,13 @@ waiver_allowance = {{ vm_pu = 0.02, loading_percent = 5.0, p_mw = 50.0 }}
         return replace(study, load_factor=np.ones(24), listed_outages=(), waiver=None)
 
 
-def secure_day(recipe: Recipe, time_limit_s: float | None = None, keep: Path | None = None) -> Timing:
+def secure_day(recipe: Recipe, time_limit_s: float | None = None) -> Timing:
     """`evlab.solve`. The time to word the verdict and write the folder is given apart."""
     study = recipe.study()
     seconds, result = timed(lambda: evlab.solve(study, time_limit_s=time_limit_s))
     with tempfile.TemporaryDirectory() as folder:
-        writing_s, _ = timed(lambda: result.save(keep or folder))
-        size_mb = sum(file.stat().st_size for file in Path(keep or folder).iterdir()) / 1e6
+        writing_s, _ = timed(lambda: result.save(folder))
+        size_mb = sum(file.stat().st_size for file in Path(folder).iterdir()) / 1e6
     return seconds, {
         "status": result.status,
         "outages": len(study.outages),
