@@ -1,8 +1,9 @@
-"""Choose a first study for a grid: a load that it can carry, and fleets that it can host."""
+"""Choose a first study for a grid: a load that it can carry, what its generators may do, and fleets it can host."""
 
 import json
 import tomllib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -11,7 +12,10 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from evlab.api import solve
+from evlab.dispatch import running
 from evlab.errors import InputError
+from evlab.generation.adequacy import net_load_mw
+from evlab.generation.fixed import least_violating, mend
 from evlab.grid import INTACT, Grid
 from evlab.limits import KEPT, SOLVED, excess, excess_per_mw, waived
 from evlab.powerflow import power_flow
@@ -19,6 +23,7 @@ from evlab.quantities import HOURS, Bools, Floats
 from evlab.readers.studies import build_study
 from evlab.readers.studies.parsing import check_keys
 from evlab.security import PASSED, batches, screen
+from evlab.solvers.optimise import Options
 from evlab.study import Dispatch, Study
 from evlab.writers.pages import render
 
@@ -40,6 +45,10 @@ _MW_PER_VEHICLE = 0.0011  # at the default fleet's peak
 _UNSOLVED = 1e4  # the cost of an hour with no power flow, beside about 1 for the first tenth of the load given up
 _ITERATIONS = 15  # a first study should solve easily
 _FEWEST, _MOST = 20, 1_000_000  # vehicles in a fleet
+_FEW_WAIVED = 0.045  # of the states; the load is lowered for this, but not below
+_LEAST_SCALE = 0.3
+_MOST_TO_FREE = 60_000  # buses x outages; on a larger grid, trying free generators takes minutes
+_MENDABLE = 200  # tolerances: the room that free generators are expected to make at a limit
 
 
 @dataclass(frozen=True)
@@ -56,20 +65,26 @@ class Starter:
     shape_name: str = next(iter(_SHAPES))
     flexibility: float = 0.5
     waive: bool = True
-    hosted: bool = False  # whether a solve of this very study found a schedule
+    costs: bool = False  # whether the case's costs are an objective
+    free: bool = False  # whether outputs and set-points are decisions
+    hosted: bool = False  # whether a secure schedule was found for this very study
+    notes: tuple[str, ...] = ()
 
     def text(self) -> str:
         """The commented study file."""
         return render("study.toml.j2", {"toml": _toml}, **asdict(self), shape=_SHAPES[self.shape_name])
 
 
-def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = lambda step: None) -> Starter:
-    """Make the choices for a net from `read_network`, which the study will name as `case`."""
+def choose_starter(
+    read: Callable[[bool], pandapowerNet], case: str, say: Callable[[str], None] = lambda step: None
+) -> Starter:
+    """Make the choices for a grid that the study will name as `case`. `read(separate_units)` gives its net."""
 
     def build(starter: Starter) -> Study:
-        return build_study(check_keys(tomllib.loads(starter.text())), Path("study.toml"), net)
+        keys = check_keys(tomllib.loads(starter.text()))
+        return build_study(keys, Path("study.toml"), read(keys.generation is not None))
 
-    grid = Grid.from_net(net)
+    grid = Grid.from_net(net := read(False))
     load_mw = grid.case_load_mva.real
     if load_mw.sum() <= 0:
         raise InputError(f"{case}: has no load. Add its loads, since losses are judged as a share of them.")
@@ -80,20 +95,31 @@ def choose_starter(net: pandapowerNet, case: str, say: Callable[[str], None] = l
     say("choosing the load and the dispatch")
     starter = _with_load(starter, build(starter))
 
+    starter = _with_generators(starter, build, say)
+
     say("choosing the aggregators' buses")
     study = build(starter)
+    if starter.free:
+        baseline = least_violating(study, running(study), Options())
+        study, unmended = baseline.study, baseline.screening
+        study = replace(study, baseline=study.plan)
+    else:
+        unmended = screen(study, np.zeros_like(study.forecast_mw))
     room_mw = _room_mw(study)
     best = np.argsort(-room_mw, kind="stable")[:_AGGREGATORS]
     fleet_mw = _CHARGING_SHARE * starter.scale * load_mw.sum() / len(best)
     vehicles = min(min(fleet_mw, room_mw[best].min()) / _MW_PER_VEHICLE, _MOST)
     starter = replace(starter, buses=tuple(starter.buses[at] for at in sorted(best)))
-    starter = replace(starter, waive=not screen(study, np.zeros_like(study.forecast_mw)).secure.all())
+    starter = replace(starter, waive=not unmended.secure.all())
 
     while True:
         starter = replace(starter, vehicles=max(int(float(f"{vehicles:.2g}")), _FEWEST))
         say(f"trying {starter.vehicles:,} vehicles at each bus")
-        flexibility = _flexibility(build(replace(starter, flexibility=1.0)))
-        if flexibility is not None:
+        if starter.free:
+            day = replace(build(starter), plan=study.baseline, baseline=study.baseline)
+            if mend(day, day.forecast_mw, Options()).status in PASSED:
+                return replace(starter, hosted=True)
+        elif (flexibility := _flexibility(build(replace(starter, flexibility=1.0)))) is not None:
             trial = replace(starter, flexibility=flexibility, hosted=True)
             if solve(build(trial), max_iterations=_ITERATIONS).status in PASSED:
                 return trial
@@ -110,8 +136,8 @@ def _with_load(starter: Starter, study: Study) -> Starter:
     grid = study.grid
     options: list[tuple[float, Starter]] = []
     share = grid.circuit.share[grid.circuit.unit_bus]
-    for (rank, name), scale, dispatch in product(enumerate(_SHAPES), _SCALES, _DISPATCHES):
-        strays = 50 * rank + 10 * (1 / scale - 1) + 0.5 * (dispatch != "case")
+    for name, scale, dispatch in product(_SHAPES, _SCALES, _DISPATCHES):
+        strays = _strays(name, scale) + 0.5 * (dispatch != "case")
         if (dispatch == "case" and grid.case_p_mw.sum() <= 0) or any(strays >= cost for cost, _ in options):
             continue
         day = replace(study, load_factor=scale * np.array(_SHAPES[name]), dispatch=dispatch)
@@ -129,6 +155,52 @@ def _with_load(starter: Starter, study: Study) -> Starter:
     return starter
 
 
+def _strays(shape_name: str, scale: float) -> float:
+    return 50 * list(_SHAPES).index(shape_name) + 10 * (1 / scale - 1)
+
+
+def _with_generators(starter: Starter, build: Callable[[Starter], Study], say: Callable[[str], None]) -> Starter:
+    """Take the case's costs if every unit has one, and free the generators if that leaves fewer states to waive."""
+    try:
+        build(costed := replace(starter, costs=True))
+        starter = costed
+    except InputError as error:
+        why = str(error).rpartition("[generation]: ")[2].partition(". ")[0]
+        starter = replace(starter, notes=(f"The study has no costs, as {why}.",))
+    study = build(starter)
+    if screen(study, 0 * study.forecast_mw).secure.all():
+        return starter
+    if len(study.outages) * len(study.grid.bus_names) > _MOST_TO_FREE:
+        return replace(starter, notes=(*starter.notes, "Free generators were not tried, as the grid is large."))
+    say("trying free outputs and set-points, at each level of load")
+    with suppress(InputError):  # the reader may refuse the units, which the study then leaves alone
+        freed, share = _with_free_load(replace(starter, free=True), build(replace(starter, free=True)))
+        held = replace(study, load_factor=freed.scale * np.array(_SHAPES[freed.shape_name]))
+        if share < (~screen(held, 0 * study.forecast_mw).secure).mean():
+            build(freed)
+            return freed
+    return starter
+
+
+def _with_free_load(starter: Starter, study: Study) -> tuple[Starter, float]:
+    """The day nearest to the case's on which free generators leave few states broken, and the share of those.
+
+    One solve serves every day, as its 24 hours are levels of load.
+    """
+    grid, load_mw = study.grid, study.grid.case_load_mva.real.sum()
+    others_mw = study.load_factor[0] * load_mw - net_load_mw(study)[0]
+    lowest = max((grid.min_p_mw.sum() + others_mw) / load_mw, _LEAST_SCALE * min(_WEEKDAY))
+    highest = min((grid.max_p_mw.sum() + others_mw) / load_mw / (1 + _CHARGING_SHARE), 1.0)
+    days = [(name, scale) for name, scale in product(_SHAPES, _SCALES) if _LEAST_SCALE <= scale <= highest]
+    if not (days := [(name, scale) for name, scale in days if scale * min(_SHAPES[name]) >= lowest]):
+        return starter, 1.0
+    ladder = replace(study, load_factor=np.linspace(lowest, max(scale for _, scale in days), HOURS))
+    broken = (~least_violating(ladder, running(ladder), Options()).screening.secure).mean(axis=1)
+    share = {day: np.interp(np.multiply(_SHAPES[day[0]], day[1]), ladder.load_factor, broken).mean() for day in days}
+    name, scale = min(days, key=lambda day: (share[day] > _FEW_WAIVED, _strays(*day) + 100 * share[day]))
+    return replace(starter, shape_name=name, scale=scale), share[name, scale]
+
+
 def _room_mw(study: Study) -> Floats:
     """How much each aggregator alone could draw in a busy hour, by the sensitivities, of shape (aggregators,)."""
     outages, count = np.array([INTACT, *study.outages]), len(study.names)
@@ -137,6 +209,9 @@ def _room_mw(study: Study) -> Floats:
         flow = power_flow(study, np.zeros(count), hour, outages[batch], sensitivities=True)
         past, slope = excess(study, flow)[flow.solved], excess_per_mw(study, flow)[flow.solved]
         left = np.maximum(waived(study, flow)[flow.solved] - past, 0) + SOLVED
+        if study.baseline is not None:  # free generators make room, but they have done their best for a waived limit
+            left += _MENDABLE * (past <= KEPT)
+            left[:, -2 * len(study.grid.unit_index) :] = np.inf
         reach_mw = left[..., None] / np.maximum(slope, 1e-12)
         room_mw[row] = np.minimum(room_mw[row], reach_mw.min(axis=(0, 1), initial=np.inf))
     return np.median(room_mw, axis=0)

@@ -3,6 +3,7 @@
 import argparse
 import filecmp
 import os
+from functools import cache
 from pathlib import Path
 
 from evlab.commands._shared import folder, progress
@@ -67,13 +68,18 @@ def _own_text(grid: str | Path) -> tuple[str, list[str]]:
         from evlab.commands._starter import choose_starter
         from evlab.readers.grids import read_network
 
-        net, notes = read_network(grid)
-        starter = choose_starter(net, Path(grid).name, say)
-    said = [f"Note: {note}" for note in notes]
+        read = cache(lambda separate: read_network(grid, separate_units=separate))
+        starter = choose_starter(lambda separate: read(separate)[0], Path(grid).name, say)
+    said = [f"Note: {note}" for note in (*read(starter.costs or starter.free)[1], *starter.notes)]
+    dispatch = "free outputs and set-points" if starter.free else f"{starter.dispatch} dispatch"
+    costs = ", at the case's costs" * starter.costs
     said.append(
-        f"Load x {starter.scale:g} with {starter.dispatch} dispatch; {starter.vehicles:,} vehicles at "
+        f"Load x {starter.scale:g} with {dispatch}{costs}; "
+        f"{starter.vehicles:,} vehicles at "
         f"{'each of buses' if len(starter.buses) > 1 else 'bus'} {', '.join(starter.buses)}."
     )
+    if starter.free and starter.scale < 1:
+        said.append("That is less than the case's own load, to keep waivers few. Raise [load] scale to study more.")
     if starter.waive:
         said.append("This grid breaks some limits with no charging at all, so the study waives them.")
     if not starter.hosted:

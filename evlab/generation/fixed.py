@@ -8,9 +8,12 @@ from evlab.fleet import Forecast
 from evlab.generation.cost import with_cost
 from evlab.generation.levers import broken_rows, with_levers, with_plan
 from evlab.generation.loop import TiedLoop
-from evlab.generation.review import ReviewingLoop
+from evlab.generation.review import MendingLoop, ReviewingLoop
+from evlab.generation.settling import first_decisions
 from evlab.generation.slaves import LimitSlaves
+from evlab.limits import KEPT
 from evlab.quantities import Bools, Floats
+from evlab.security import PASSED
 from evlab.solvers.benders import Slaves
 from evlab.solvers.optimise import Options, Outcome, optimise
 from evlab.study import Study, UnitPlan
@@ -32,6 +35,8 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
     count = len(study.aggregators)
     kinds = (ReviewingLoop, LimitSlaves) if free.bounds[0].shape[1] > count else (TiedLoop, Slaves)
     found = optimise(free, options, *kinds)
+    if found.status == "infeasible" and study.baseline is not None and options.security and kinds[0] is ReviewingLoop:
+        found = _from_baseline(found, options)
 
     solved, status = with_plan(free, found.schedule_mw), found.status
     if len(broken_rows(free, found.schedule_mw)[1]):
@@ -41,18 +46,44 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
     return replace(found, study=solved, schedule_mw=found.schedule_mw[:, :count], status=status, history=history)
 
 
+def _from_baseline(found: Outcome, options: Options) -> Outcome:
+    """Where few dispatches are secure a descent can lose them. The baseline is one, so mend broken hours from it."""
+    free, count = found.study, len(found.study.aggregators)
+    assert free.plan and free.baseline and found.marginal is not None
+    options.progress("mending the broken hours from the day with no charging")
+    broken, start = (found.screening.unwaived > KEPT).any(axis=1, keepdims=True), found.schedule_mw[:, :count]
+    known = first_decisions(with_levers(replace(free, plan=replace(free.baseline, on=free.plan.on)), start))
+    day = mend(with_plan(free, np.where(broken, known, found.schedule_mw)), start, options)
+    if day.status not in PASSED:
+        return found
+    note = f"Hours {', '.join(map(str, np.flatnonzero(broken)))} were made secure without regard to their cost."
+    day = replace(day, history=found.history, marginal=np.where(broken, np.nan, found.marginal))
+    return replace(day, study=replace(free, notes=(*free.notes, note)))
+
+
+def mend(study: Study, start_mw: Floats, options: Options) -> Outcome:
+    """The secure decisions nearest to a charging and the study's plan, as the columns of a study with levers."""
+    free = with_levers(study, start_mw)
+    descent = MendingLoop(free, watch=lambda screening: None).descend(relaxation=True, deadline=options.deadline)
+    kept = descent.energy.met_by(descent.schedule_mw)
+    return Outcome(free, descent.schedule_mw, descent.screening().status if kept else "infeasible", descent.screening())
+
+
 def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
-    """The day with no charging and no waivers. What it still breaks, the generators cannot mend."""
+    """The day with no charging and no waivers. What it still breaks, the generators cannot mend.
+
+    It is the same whatever the study's fleets, objectives and method.
+    """
     grid, generation = study.grid, study.generation
     # Real costs would press the units against their limits. These draw each to the middle of its range.
     middle, width = (grid.min_p_mw + grid.max_p_mw) / 2, (grid.max_p_mw - grid.min_p_mw).clip(1)
     costs = np.column_stack([middle**2 + width**2, -2 * middle, np.ones_like(middle)]) / width[:, None]
-    generation = replace(generation, units=replace(generation.units, costs=tuple(costs[:, None])), cost_weight=1.0)
-    empty = replace(with_charging_fixed(with_cost(study, on), np.zeros_like(study.forecast_mw)), weights=(0.1, 0, 0))
-    empty = replace(empty, generation=generation, terms=(), waiver=None, baseline=None)
+    units = replace(generation.units, costs=tuple(costs[:, None]), hot_start_usd=0 * width, cold_start_usd=0 * width)
+    bare = replace(study, weights=(0.1, 0, 0), scaling="forecast", fixed_scales=None, terms=(), waiver=None)
+    bare = replace(bare, aggregators=study.aggregators[:1], generation=replace(generation, units=units, cost_weight=1))
     options = replace(options, method="benders", relaxation=True, max_iterations=None)
-    found = solve_fixed(empty, on, options)
-    return replace(found, study=replace(study, plan=found.study.plan))
+    found = solve_fixed(with_charging_fixed(replace(bare, baseline=None), 0 * bare.forecast_mw), on, options)
+    return Outcome(replace(study, plan=found.study.plan), 0 * study.forecast_mw, found.status, found.screening)
 
 
 def with_charging_fixed(study: Study, schedule_mw: Floats) -> Study:

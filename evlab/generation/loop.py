@@ -150,6 +150,12 @@ class LeverLoop(TiedLoop):
         flat = safe and (step.dearer > -10 * FLAT or self.idle > _PATIENCE)
         return flat or self.idle > 3 * _PATIENCE or (self.stuck and self.has_cuts)
 
+    def make_stricter(self, step: Step) -> bool:
+        """New rows for the vehicles earn fresh patience."""
+        if stricter := super().make_stricter(step):
+            self.idle, self.steps = 0, min(self.steps, _YOUNG)
+        return stricter
+
     def widen(self, screen: Callable[[Floats], Screening], schedule: Floats) -> bool:
         """What only the full check found earns fresh patience."""
         if (found := super().widen(screen, schedule)) and screen == self.screener.full:

@@ -51,3 +51,11 @@ class ReviewingLoop(LeverLoop):
         }
         self.centre, self.tangents = self.evaluate(np.where(better[:, None], self.centre.schedule_mw, schedule))
         return bool((better & (now < broken)).any())
+
+
+class MendingLoop(ReviewingLoop):
+    """Takes the shortest steps that keep the limits, whatever they cost."""
+
+    @property
+    def resting(self) -> Bools:
+        return np.ones(HOURS, bool)

@@ -22,7 +22,7 @@ from evlab.solvers.slave import Cut
 from evlab.solvers.tangents import NO_LIMIT, join, linearise
 from evlab.study import Study
 
-_RENEWALS = 20  # the iterations after which the direct solve takes over
+_RENEWALS = 12  # the iterations after which the direct solve takes over
 _FAR = 10  # tolerances. While a trial is further past a limit, the cuts will change anyway
 _ROUGHLY, _FINELY = 2, 6  # so the master takes the fewer steps
 
@@ -53,7 +53,7 @@ class LimitSlaves(Slaves):
         fresh = tangents.rows.only(tangents.rows.state >= HOURS)
         kept = lowered(self.broken, tangents)
         new = fresh.only(fresh.excess(schedule_mw[fresh.hour]) > SOLVED)
-        self.broken, rows = join(self.broken, new), join(kept, fresh)
+        self.broken, rows = join(kept, new), join(kept, fresh)
         self.master_steps = _ROUGHLY if new.excess(schedule_mw[new.hour]).max(initial=0) > _FAR else _FINELY
         self.rows = rows._replace(state=rows.hour, limit=np.full_like(rows.hour, NO_LIMIT))
         each = zip(new.hour.tolist(), outage[new.state].tolist(), new.gradient, new.bound, strict=True)

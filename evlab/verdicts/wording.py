@@ -14,6 +14,7 @@ from evlab.verdicts.tables import NO_SOLUTION
 
 Limits = Callable[[], pd.DataFrame]  # gives `limit_table`, which takes power flows and is not always needed
 
+_NAMED = 8  # waived outages in a message
 _OPENINGS = {
     "intact_only": "Only the intact grid was checked, so this says nothing about outages.",
     "infeasible": "No schedule was found that keeps the limits; this one breaks them least.",
@@ -28,6 +29,8 @@ def coverage(study: Study, screening: Screening, limits: Limits) -> dict[str, An
         rows = limits()[limits().waived]
         share = (rows.excess / rows["limit"].abs().clip(lower=1)) * np.where(rows.unit == "pu", 10, 1)
         worst = describe(rows.loc[share.idxmax()])  # 0.1 pu weighs as much as twice a rating
+    hours = excused.sum(axis=0)
+    most = np.argsort(-hours, kind="stable")[: np.count_nonzero(hours)]
     return {
         "branch_outages": len(study.outages) - len(study.unit_outages),
         "branches": len(study.grid.branch_names),
@@ -37,6 +40,9 @@ def coverage(study: Study, screening: Screening, limits: Limits) -> dict[str, An
         "waived": int(excused.sum()),
         "waived_unsolved": int((excused & ~screening.solved).sum()),
         "worst_waived": worst,
+        "waived_outages": dict(
+            zip(study.grid.outage_names(screening.outages[most]), hours[most].tolist(), strict=True)
+        ),
     }
 
 
@@ -55,6 +61,9 @@ def message(status: str, covered: dict[str, Any], limits: Limits) -> str:
         said.append(f"{waived:,} of {states:,} are waived, because they fail with no charging too.")
     if unsolved:
         said.append(f"Of those, {unsolved:,} have no power flow solution, so nothing in them is checked.")
+    if named := [f"{name} ({hours} h)" for name, hours in covered["waived_outages"].items()]:
+        more = f" and {len(named) - _NAMED:,} more" * (len(named) > _NAMED)
+        said.append(f"Waived, by outage: {', '.join(named[:_NAMED])}{more}.")
     if covered["worst_waived"]:
         said.append(f"The worst waived value: {covered['worst_waived']}.")
     return " ".join([*said, f"Outages studied: {_studied(covered)}."])

@@ -8,6 +8,7 @@ import pytest
 import evlab
 from evlab.commands._starter import Starter
 from evlab.commands.cli import main
+from tests.generation.cases import QUADRATIC, case
 
 
 def test_without_a_grid_it_is_the_bundled_study(tmp_path):
@@ -24,14 +25,31 @@ def test_a_study_on_a_file_runs_at_once_wherever_it_is_moved(tmp_path):
     assert main(["new", str(tmp_path / "a"), "--grid", str(tmp_path / "my grid.json")]) == 0
     (tmp_path / "my grid.json").unlink()
     study = evlab.load_study((tmp_path / "a").rename(tmp_path / "b"))
-    assert evlab.solve(study).status == "secure_with_waivers"
+    assert evlab.solve(study).status == "secure" and study.generation.cost_weight == 1
 
 
-@pytest.mark.parametrize("case", ["case33bw", "case_ieee30"])
-def test_a_study_on_a_named_grid_runs_at_once(tmp_path, case):
-    assert main(["new", str(tmp_path), "--grid", case]) == 0
+@pytest.mark.parametrize("name", ["case33bw", "case_ieee30"])
+def test_a_study_on_a_named_grid_runs_at_once(tmp_path, name):
+    assert main(["new", str(tmp_path), "--grid", name]) == 0
     result = evlab.solve(evlab.load_study(tmp_path))
     assert result.status in ("secure", "secure_with_waivers", "intact_only") and result.screening.solved[:, 0].all()
+
+
+@pytest.mark.parametrize(
+    ("rating", "costs", "freed"), [(0, QUADRATIC[:2], False), (60, QUADRATIC[:2], True), (60, (), True), (0, (), False)]
+)
+def test_costs_are_used_and_generators_are_freed_where_that_avoids_waivers(tmp_path, rating, costs, freed):
+    """By the dispatch rule bus 1 sends 100 MW, over two lines of which one must do."""
+    (tmp_path / "grid.m").write_text(
+        case([(1, 0, 300), (2, 0, 300)], costs, lines=[f"1 2 0.001 0.01 0 {rating}"] * 2)[0]
+    )
+    assert main(["new", str(tmp_path), "--grid", str(tmp_path / "grid.m")]) == 0
+    study = evlab.load_study(tmp_path)
+    assert study.waiver is None and evlab.solve(study).status == "secure"
+    if costs or freed:
+        assert (study.generation.redispatch, study.generation.cost_weight) == (freed, bool(costs))
+    else:
+        assert study.generation is None
 
 
 @pytest.mark.parametrize("name", ["study.toml", "profiles.csv"])
@@ -47,7 +65,7 @@ def test_a_missing_grid_leaves_no_folder(tmp_path):
 
 
 def test_every_commented_setting_works_when_switched_on(tmp_path):
-    text = re.sub(r"(?m)^# (?=\w+ = |\[)", "", Starter("case9", "4-5", ("5",)).text())
+    text = re.sub(r"(?m)^# (?=\w+ = |\[)", "", Starter("case9", "4-5", ("5",), costs=True).text())
     text = re.sub(r"(?s)\nvalues = \[.*?\n\]", "", text)
     (tmp_path / "study.toml").write_text(text, encoding="utf-8")
     day = "\n".join(f"2024-01-15 {hour:02}:00,0.5,0.25" for hour in range(24))
