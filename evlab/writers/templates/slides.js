@@ -39,6 +39,7 @@ function build() {
     main = header.nextSibling;
   };
   const over = () => main.scrollHeight - main.clientHeight;
+  const legible = (image, height) => height * image.naturalWidth / image.naturalHeight >= 620;  // a tall one needs it all
   const leadsOn = block => block?.matches("p") && block.textContent.trim().endsWith(":");
   const parts = block => block.matches("table") ? block.tBodies[0] : block.matches("pre, ul, ol, blockquote") && block;
 
@@ -46,11 +47,12 @@ function build() {
     if (block.matches("img")) block.style.height = Math.min(560, 1180 * block.naturalHeight / block.naturalWidth) + "px";
     main.append(block);
     if (main.scrollWidth > 1180) block.style.zoom = 1170 / main.scrollWidth;
-    if (block.matches("img") && over() > 0 && block.height - over() >= 0.72 * block.height) block.style.height = block.height - over() + "px";
+    if (block.matches("img") && over() > 0 && block.height - over() >= 0.72 * block.height && legible(block, block.height - over()))
+      block.style.height = block.height - over() + "px";
     if (over() <= 0) return;
     const before = block.previousSibling, formula = block.querySelector("mjx-container[display]") && !block.textContent.trim();
     const room = before?.matches("img") && before.height - over();
-    if (block.matches("p") && !leadsOn(block) && room >= 380) return void (before.style.height = room + "px");  // its comment
+    if (block.matches("p") && !leadsOn(block) && room >= 380 && legible(before, room)) return void (before.style.height = room + "px");  // its comment
     const tall = parts(block) && block.offsetHeight > main.clientHeight;
     if (before && !(tall && over() < block.offsetHeight - 200)) {  // move on, with the words or the code that lead to it
       const keep = (leadsOn(before) || formula || (block.isOutput && before.matches(".highlight") && !block.matches("img")))
