@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import evlab
-from evlab.risk import assess, assessment
+from evlab.risk import ControlRoom, assess, assessment, plan_ahead
+from tests.generation.cases import write_study
 
 
 @pytest.fixture(scope="session")
@@ -36,3 +37,24 @@ def run(few, monkeypatch):
 @pytest.fixture
 def files():
     return lambda folder: {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.fixture(scope="session")
+def plate(tmp_path_factory):
+    """Three units on one bus, with ramps, and errors in load and charging. Its answers can be found by hand."""
+    table = "unit,ramp_mw_per_h\n1,45\n1#2,60\n1#3,60\n"
+    risks = "[uncertainty]\nload = 0.03\nday_ahead_risk = 0.1\noperating_risk = 0.01\n"
+    weights = "weights = [0, 0, 0.01]\ncost_weight = 1"
+    folder = tmp_path_factory.mktemp("plate")
+    write_study(folder, "redispatch = true", table, charging_mw=(10, 5, 15), objective=weights, more=risks)
+    return folder
+
+
+@pytest.fixture(scope="session")
+def plan(plate):
+    return plan_ahead(evlab.load_study(plate))
+
+
+@pytest.fixture(scope="session")
+def room(plan):
+    return ControlRoom(plan)

@@ -10,6 +10,7 @@ from concurrent.futures import BrokenExecutor
 import psutil
 import pytest
 
+import evlab
 from evlab import InputError
 from evlab.risk import workers
 from evlab.writers.risk_journal import Journal
@@ -93,7 +94,7 @@ def wait_for_address(path):
             time.sleep(0.1)
 
 
-def test_dask_writes_the_same_table_though_a_worker_is_killed(run, alone, on_day, dask, tmp_path, monkeypatch):
+def test_dask_writes_the_same_table_though_a_worker_is_killed(run, alone, on_day, dask, plate, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     scheduler = dask("scheduler", "--port", "0")
     address = wait_for_address(tmp_path / "scheduler.json")
@@ -116,6 +117,10 @@ def test_dask_writes_the_same_table_though_a_worker_is_killed(run, alone, on_day
         run(tmp_path / "dask", DAYS, scheduler=address)
         assert len(client.nthreads()) == 1
     assert (tmp_path / "dask" / "risk.csv").read_bytes() == alone
+
+    for name, address_or_none in (("here", None), ("there", address)):
+        run(tmp_path / name, 2, study=evlab.load_study(plate), schedules={}, operate=True, scheduler=address_or_none)
+    assert (tmp_path / "there" / "risk.csv").read_bytes() == (tmp_path / "here" / "risk.csv").read_bytes()
 
     monkeypatch.setattr(workers, "_CONNECT_S", 2)
     on_day(4, scheduler.kill)
