@@ -64,7 +64,7 @@ def exercise_4(nearest_master: Callable[[list[Cut]], object], *, study: Study) -
         for row, cut in zip(rows, binding, strict=True):
             row[cut.hour] = cut.dual
         matrix = np.vstack([rows.reshape(len(binding), -1), energy_rows])
-        wanted = [-cut.excess_mw(forecast_mw[cut.hour]) for cut in binding] + [0] * len(energy_rows)
+        wanted = np.pad([-cut.excess_mw(forecast_mw[cut.hour]) for cut in binding], (0, len(energy_rows)))
         return forecast_mw + np.linalg.lstsq(matrix, wanted)[0].reshape(forecast_mw.shape)
 
     # The moves are small, so that the bounds (6) may be kept or left out.

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from evlab.exercises import expect
 from evlab.fleet import uncontrolled_mw
@@ -22,7 +23,7 @@ def exercise_1(daily_mwh: object, *, log: ChargingLog) -> None:
 def exercise_2(room_mw: object) -> None:
     before = np.array([110, 119.4, 126])
     right = np.where(before > 120, 2, 120 - before) / 0.5
-    mistakes = [
+    mistakes: list[tuple[ArrayLike, str]] = [
         ([20, 4.0, 4], "The second hour keeps its limit with no charging, so it gets no allowance."),
         ([24, 5.2, 4], "Only a limit that is broken with no charging gets the allowance."),
         ([20, 1.2, -8], "The allowance counts from the loading with no charging, not from the limit."),

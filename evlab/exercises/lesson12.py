@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.stats import norm
 
 from evlab.exercises import expect
@@ -33,7 +34,7 @@ def exercise_2(predict: Callable[[float, int, float], object]) -> None:
 
 
 def exercise_3(moves: object) -> None:
-    slips = [
+    slips: list[tuple[ArrayLike, str]] = [
         ([0, 3], "That has the least sum. The sum of squares is lower if both levers help."),
         ([2, 2], "That gives the room, but the stronger lever should do more."),
         ([2, 4], "The proportion is right, but that gives more room than is needed."),

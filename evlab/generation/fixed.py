@@ -31,7 +31,7 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
     if known is not None:
         p_mw = known.p_mw if study.generation.redispatch else None
         begun = UnitPlan(on, p_mw, known.vm_pu if study.generation.voltage_control else None)
-    free = with_levers(with_cost(replace(study, plan=begun), on), start and start.schedule_mw)
+    free = with_levers(with_cost(replace(study, plan=begun), on), start.schedule_mw if start else None)
     count = len(study.aggregators)
     kinds = (ReviewingLoop, LimitSlaves) if free.bounds[0].shape[1] > count else (TiedLoop, Slaves)
     found = optimise(free, options, *kinds)

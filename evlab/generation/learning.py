@@ -101,7 +101,8 @@ def learn(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats) -> 
     losses, loss_term, network, limits = (
         planes.only(np.minimum(np.arange(len(at)) // HOURS, 3) == k) for k in range(4)
     )
-    limits = limits.only(limits.slope.any(axis=1))  # a collapse that no single change mends points nowhere
+    # A collapse that no single change mends points nowhere.
+    limits = limits.only(np.count_nonzero(limits.slope, axis=1) > 0)
     return Findings(losses, loss_term, network, limits, _room(study, change_mw, decisions.shape[1]))
 
 

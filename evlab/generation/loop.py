@@ -91,7 +91,7 @@ class LeverLoop(TiedLoop):
         return ((self.slow >= SLOW) & (self.by_hour(self.share < 1) > 0)) | (self.idle > _PATIENCE)
 
     def by_hour(self, each_state: Floats | Bools) -> Floats:
-        return np.bincount(np.array(self.states)[:, 0], each_state, HOURS)
+        return np.bincount(np.array(self.states)[:, 0], each_state, HOURS).astype(float)
 
     def first_schedule(self) -> Floats:
         return first_decisions(self.study)

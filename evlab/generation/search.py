@@ -135,7 +135,7 @@ def _in_advance(loop: _Loop) -> tuple[Trial, float]:
         if hopeful and not cautious and not loop.small:
             break
         if cautious:
-            goal, guarded = replace(loop.fullest, per_hour_off=_PER_HOUR_OFF * failed[:, None]), failed
+            goal, guarded = replace(loop.fullest, per_hour_off=np.where(failed[:, None], _PER_HOUR_OFF, 0.0)), failed
         # A secure one may be proposed again, which shows that none is cheaper.
         tried = tuple(trial.on for trial in loop.trials if not trial.passed)
         proposal = loop.propose(goal, replace(loop.estimates(latest, hopeful=hopeful), tried=tried))

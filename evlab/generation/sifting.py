@@ -4,6 +4,8 @@ Most outputs rest on a bound and most rows are slack. So DAQP is given only the 
 bind, and any other is taken in once the answer shows that it is needed. The result is that of the whole problem.
 """
 
+from typing import Any
+
 import clarabel
 import daqp
 import numpy as np
@@ -71,6 +73,7 @@ class _Hour:
         self.dual = self.duals[len(unit) + len(depth) :]
         self.free: Bools = (self.low < -1e-9) & (self.high > 1e-9)
         self.taken: Bools = (self.group == _PLANES) | (np.abs(self.most) < 0.1)
+        self._solver: Any  # DAQP's, for as long as the part stays the same
         self._set_up()
 
     @property

@@ -64,5 +64,5 @@ class LimitSlaves(Slaves):
 def _cut(hour: int, outage: int, slope: Floats, bound: float, trial: Floats) -> Cut:
     """The slave of one linear limit needs no solver: it moves the decision on which the limit depends most."""
     best, steepest = np.arange(len(slope)) == np.abs(slope).argmax(), max(np.abs(slope).max(), 1e-300)
-    distance = (slope @ trial - bound) / steepest
+    distance = float(slope @ trial - bound) / steepest
     return Cut(hour, outage, distance, slope / steepest, trial, trial - distance * np.sign(slope) * best)

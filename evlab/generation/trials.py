@@ -38,7 +38,7 @@ class Trial:
     @property
     def insecure(self) -> Bools:
         """The hours in which a limit is broken."""
-        return (self.outcome.screening.unwaived[:, self._states] > KEPT).any(axis=1)
+        return self.outcome.screening.unwaived[:, self._states].max(axis=1) > KEPT
 
     @property
     def passed(self) -> bool:
@@ -121,6 +121,7 @@ class Trial:
         value = self.weights[:3] @ [*terms, objectives.hourly_deviation(study, schedule_mw)]
         value += further + self.weights[-1] * fuel.sum(axis=1)
         per_mw = 2 * self.weights[2] * (schedule_mw - study.forecast_mw) / objectives.deviation_base_mw(study) ** 2
+        assert self.outcome.marginal is not None
         per_mw, hours = per_mw / len(study.names) + np.nan_to_num(self.outcome.marginal), np.arange(HOURS)
         # For any other set of units, the plane falls to the least that an hour can be worth. Costs may be negative.
         fixed_usd, per_mwh, _ = np.array([pieces[0] for pieces in study.generation.units.costs]).T

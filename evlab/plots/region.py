@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 
 import matplotlib.pyplot as plt
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
@@ -77,7 +78,7 @@ def plot_iterations(
     figure, axes = plt.subplots(1, len(history), figsize=(8.5, 3.6), sharey=True, squeeze=False, layout="none")
     figure.subplots_adjust(left=0.08, right=0.98, bottom=0.23, top=0.83, wspace=0.1)  # quicker, for a slider
     cuts: list[Cut] = []
-    entries = {}
+    entries: dict[str, Artist] = {}
     for number, (ax, (trial_mw, new)) in enumerate(zip(axes[0], history, strict=True), 1):
         cuts += new
         outcome = f"{max(cut.distance_mw for cut in new):.0f} MW outside" if new else "secure"

@@ -18,8 +18,8 @@ def find_edge(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> tu
     """
     at_mw, live, count = charging_mw.copy(), np.zeros(len(hour), bool), len(study.aggregators)
     anchors = [charging_mw.copy() for _ in range(2 + bool(study.levers))]
-    for anchor, charging in zip(anchors, (0.0, study.max_mw[hour], 0.0), strict=False):
-        anchor[:, :count] = charging
+    for anchor, part in zip(anchors, (0, 1, 0), strict=False):
+        anchor[:, :count] = part * study.max_mw[hour]
     voltages = study.lever_columns[1]
     anchors[-1][:, voltages] = study.bounds[1][hour, voltages]
     for anchor in anchors:

@@ -42,8 +42,8 @@ class EnergyRows:
         if not any(new):
             return self
         more = member[new], most_mwh[new], np.zeros(sum(new), bool), np.full(sum(new), slack_mwh)
-        own = self.member, self.energy_mwh, self.equal, self.slack_mwh + np.zeros(len(self))
-        return EnergyRows(*(np.concatenate(pair) for pair in zip(own, more, strict=True)))
+        own: list[np.ndarray] = [self.member, self.energy_mwh, self.equal, self.slack_mwh + np.zeros(len(self))]
+        return EnergyRows(*(np.append(old, added, axis=0) for old, added in zip(own, more, strict=True)))
 
 
 def energy_rows(study: Study) -> EnergyRows:

@@ -89,7 +89,7 @@ def linearise(
         edges = edges.only(edges.excess(charging_mw[edges.state]) > KEPT)
         at_mw[edges.state], normal[edges.state] = earlier.solved_at_mw[edges.state], edges.gradient
         beyond[edges.state] = True
-    hopeless = np.flatnonzero(earlier.unsolved) if earlier else []
+    hopeless = np.flatnonzero(earlier.unsolved if earlier else False)
     solve, thorough = (study.levers and study.levers.power_flow) or power_flow, ~np.isin(range(len(hour)), hopeless)
     flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     lost = ~flow.solved & np.isfinite(np.max(allowed, axis=-1))

@@ -21,7 +21,7 @@ def unit_values(study: Study) -> dict[str, Floats]:
     p_mw, vm_pu = unit_settings(study, np.zeros_like(study.forecast_mw), np.arange(HOURS))
     if study.plan is None:
         return {"p_mw": p_mw}
-    return {"in_service": 1.0 * running(study), "p_mw": p_mw * running(study), "vm_pu": vm_pu}
+    return {"in_service": running(study).astype(float), "p_mw": p_mw * running(study), "vm_pu": vm_pu}
 
 
 def generation_summary(study: Study, search: Search | None) -> dict[str, Any]:
