@@ -134,10 +134,20 @@ def commitment() -> None:
     print(f"  joint saves ${first['cost'] - joint['cost']:,.0f}, or {1 - joint['cost'] / first['cost']:.2%}")
 
 
+def levers() -> None:
+    """A secure day on case118 with free generators"""
+    if not run("case118, Benders", national.secure_day, Recipe("case118", 10, free=True)).answer["status"] == "secure":
+        raise SystemExit("This study is meant to end secure.")
+
+
+def operation() -> None:
+    """One day of committed in closed loop"""
+    run("ControlRoom.run", generation.operated_day, 11)
+
+
 if __name__ == "__main__":
-    parts = {
-        part.__name__: part for part in (check, solve, cold, hopeless, growth, tenfold, large, flow, free, commitment)
-    }
+    every = check, solve, cold, hopeless, growth, tenfold, levers, commitment, operation, large, flow, free
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")
     chosen = parser.parse_args().parts or list(parts)
