@@ -18,6 +18,8 @@ from evlab.solvers.benders import Slaves
 from evlab.solvers.optimise import Options, Outcome, optimise
 from evlab.study import Study, UnitPlan
 
+_VOLTAGE_SCALE = 0.05**2  # pu squared
+
 
 def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None = None) -> Outcome:
     """The best day for a commitment (hours, units), or the least-violating. Its study's `plan` says what units do.
@@ -38,7 +40,7 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
     if found.status == "infeasible" and study.baseline is not None and options.security and kinds[0] is ReviewingLoop:
         found = _from_baseline(found, options)
 
-    solved, status = with_plan(free, found.schedule_mw), found.status
+    solved, status = with_plan(found.study, found.schedule_mw), found.status
     if len(broken_rows(free, found.schedule_mw)[1]):
         note = "No schedule was found that keeps the ramps and the reserve under this commitment."
         solved, status = replace(solved, notes=(*solved.notes, note)), "infeasible"
@@ -79,7 +81,8 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     middle, width = (grid.min_p_mw + grid.max_p_mw) / 2, (grid.max_p_mw - grid.min_p_mw).clip(1)
     costs = np.column_stack([middle**2 + width**2, -2 * middle, np.ones_like(middle)]) / width[:, None]
     units = replace(generation.units, costs=tuple(costs[:, None]), hot_start_usd=0 * width, cold_start_usd=0 * width)
-    bare = replace(study, weights=(0.1, 0, 0), scaling="forecast", fixed_scales=None, terms=(), waiver=None)
+    # The forecast's own voltage term can be so small that, scaled by it, it would outweigh a violation.
+    bare = replace(study, weights=(0.1, 0, 0), fixed_scales=(_VOLTAGE_SCALE, 1, 1), terms=(), waiver=None)
     bare = replace(bare, aggregators=study.aggregators[:1], generation=replace(generation, units=units, cost_weight=1))
     options = replace(options, method="benders", relaxation=True, max_iterations=None)
     found = solve_fixed(with_charging_fixed(replace(bare, baseline=None), 0 * bare.forecast_mw), on, options)

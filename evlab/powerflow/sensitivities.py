@@ -100,7 +100,7 @@ class Sensitivities:
     def of_buses(self, at: At, bus: Ints) -> Floats:
         """Of the voltage of one bus in each chosen state: d|V| = Re(conj(V) dV) / |V|."""
         voltage = self._voltage[*at, bus]
-        return ((voltage.conj() / np.abs(voltage))[..., None] * self.voltage[*at, bus]).real
+        return ((voltage.conj() * np.abs(voltage) ** -1)[..., None] * self.voltage[*at, bus]).real
 
     def of_branches(self, at: At, branch: Ints) -> Floats:
         """Of the loading of one branch in each chosen state, at its worse end."""
@@ -110,7 +110,7 @@ class Sensitivities:
         ends = by_from * self._voltage[*at, f][..., None] + by_to * self._voltage[*at, t][..., None]
         first = np.abs(ends[..., 0]) > np.abs(ends[..., 1])
         current, by_from, by_to = (np.where(first, x[..., 0], x[..., 1]) for x in (ends, by_from, by_to))
-        along = current.conj() / np.maximum(np.abs(current), 1e-9) * (branch != self._outage[at])
+        along = current.conj() * ((branch != self._outage[at]) / np.maximum(np.abs(current), 1e-9))
         change = (along * by_from)[..., None] * self.voltage[*at, f] + (along * by_to)[..., None] * self.voltage[*at, t]
         return change.real
 

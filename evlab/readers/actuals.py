@@ -46,7 +46,7 @@ def read_actual(path: str | Path, study: Study) -> Floats:
         if 0 < source <= len(study.wind):
             usual, size = study.wind[source - 1].output_mw, study.wind[source - 1].capacity_mw
             wrong, wanted = values > size + TOLERANCE_MW, f"MW, from 0 to the farm's capacity of {size:g}"
-        if (wrong := wrong | (values < 0) | ((values == 0) & (source == 0))).any():
+        if (wrong := wrong | ((values == 0) & (source == 0))).any():
             row = int(rows[wrong][0])
             raise table.error(f"{table.show(row, column)} is out of range. Give {wanted}.", row)
         errors[:, source] = (values.mean(axis=1) - usual) / size

@@ -167,7 +167,7 @@ def test_hours_that_a_descent_leaves_broken_are_mended_from_the_baseline(tmp_pat
 
     monkeypatch.setattr("evlab.generation.fixed.optimise", astray)
     result = evlab.solve(weak_spur(tmp_path))
-    assert result.status == evlab.check(replace(result.study, generation=None), result.schedule_mw).status
+    assert result.status == screen(result.study, result.schedule_mw).status
     assert result.status == "secure_with_waivers" and result.study.notes[-1].startswith("Hours 3 were made secure")
 
 
@@ -180,9 +180,8 @@ def test_one_hopeless_outage_does_not_break_the_sound_ones(tmp_path):
 
 
 def test_a_table_that_frees_nothing_changes_no_schedule(tmp_path):
-    study = small_study(
-        tmp_path, "", grid=TRIANGLE, shape=np.multiply(SHAPE, 0.7), charging_mw=(15, 5, 30), objective=""
-    )
+    shape, objective = np.multiply(SHAPE, 0.7), "weights = [0, 1, 0.001]"
+    study = small_study(tmp_path, "", grid=TRIANGLE, shape=shape, charging_mw=(15, 5, 30), objective=objective)
     with_table, without = evlab.solve(study), evlab.solve(replace(study, generation=None))
     assert with_table.status == without.status == "secure" and np.ptp(without.schedule_mw) > 0.5
     assert with_table.schedule_mw == pytest.approx(without.schedule_mw, abs=1e-6)

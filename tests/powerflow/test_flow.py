@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 from evlab import objectives
 from evlab.fleet import Forecast
 from evlab.grid import INTACT, Grid
+from evlab.limits import excess_per_mw
 from evlab.powerflow import power_flow, searching
 from evlab.readers.grids import read_network
 from evlab.study import Aggregator, Study
@@ -121,6 +122,13 @@ def assert_sensitivities(study, charging_mw, hour, outage):
 @given(states)
 def test_sensitivities_match_finite_differences(reference, state):
     assume(assert_sensitivities(reference, *draw(reference, state)))
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_state_with_no_solution_has_no_slopes_and_raises_no_warning(reference):
+    flow = power_flow(reference, [[0, 0, 0], [1e5, 0, 0]], 18, sensitivities=True)
+    slopes = excess_per_mw(reference, flow)
+    assert flow.solved.tolist() == [True, False] and np.isfinite(slopes[0]).all() and np.isnan(slopes[1]).all()
 
 
 def test_loss_sensitivity_leaves_out_shunt_conductance():

@@ -85,14 +85,14 @@ def test_a_state_with_no_solution_does_not_end_the_day(few):
 def test_vehicles_can_follow_the_plan_after_every_hour():
     study = replace(evlab.load_study("paper", vehicles=600), energy="vehicle", listed_outages=())
     room, decision = ControlRoom(evlab.solve(study)), None
-    errors = day_of(study, charging=-0.2 * (np.arange(24) < 14)).errors(study)
+    errors = day_of(study, charging=-0.6 * (np.arange(24) < 14)).errors(study)
     for hour in range(16):
         decision = room.decide(errors[:hour], decision)
         taken_mw = decision.plan_mw * np.vstack([1 + errors[:hour, -3:], np.ones((24 - hour, 3))])
         for each, mw in zip(study.aggregators, taken_mw.T, strict=True):
             assert not len(violated_sets(each.fleet, mw * (1 - 1e-4))[0])
-    missed_mwh = 0.2 * room.schedule_mw[:14].sum()
-    assert 0 < study.forecast_mw.sum() - taken_mw.sum() < 0.9 * missed_mwh  # those who left at noon cannot return
+    missed_mwh = 0.6 * room.schedule_mw[:14].sum()
+    assert 0.01 < study.forecast_mw.sum() - taken_mw.sum() < 0.9 * missed_mwh  # those who left at noon cannot return
 
 
 def test_what_is_waived_is_not_chased(few):
@@ -167,7 +167,8 @@ def test_a_table_of_what_happened_is_read_as_errors(few, tmp_path):
         ({"wind_31": 5}, '"wind_31" is none of "load", "wind_30"'),
         ({"load": 4500}, "a multiple of the forecast"),
         ({"load": 0}, "out of range"),
-        ({"EV1": -0.1}, "a multiple of what it was told"),
+        ({"EV1": -0.1}, "is negative"),
+        ({"EV1": 95}, "a multiple of what it was told"),
         ({"wind_35": 701}, "capacity of 700"),
         ({"load": ["x"] + [1] * 23}, '"x"'),
         ({"hour": range(23), "load": 1}, "23"),
