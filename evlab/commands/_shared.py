@@ -74,7 +74,7 @@ def progress(first: str) -> Iterator[Callable[[str], None]]:
     step, began, done = [first], time.monotonic(), threading.Event()
 
     def show() -> None:
-        shown, shown_s, terminal = first, 0.0, sys.stderr.isatty()
+        shown, shown_s, terminal = "", 0.0, sys.stderr.isatty()
         while not done.wait(_QUIET_S):
             seconds, text = time.monotonic() - began, step[-1]
             if terminal:
