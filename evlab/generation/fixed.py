@@ -58,7 +58,7 @@ def _from_baseline(found: Outcome, options: Options) -> Outcome:
     day = mend(with_plan(free, np.where(broken, known, found.schedule_mw)), start, options)
     if day.status not in PASSED:
         return found
-    note = f"Hours {', '.join(map(str, np.flatnonzero(broken)))} were made secure without regard to their cost."
+    note = f"These hours were made secure without regard to their cost: {', '.join(map(str, np.flatnonzero(broken)))}."
     day = replace(day, history=found.history, marginal=np.where(broken, np.nan, found.marginal))
     return replace(day, study=replace(free, notes=(*free.notes, note)))
 

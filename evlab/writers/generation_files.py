@@ -13,7 +13,7 @@ from evlab.quantities import HOURS, Floats
 from evlab.study import Study
 
 FILES = ("units.csv", "costs.csv", "generation.csv", "baseline_setpoints.csv")
-_MOST_PRICED = 10_000  # buses x states in an hour. Prices take another solve, which on a larger grid must be asked for
+_MOST_PRICED = 100_000  # buses x states in an hour x units. Prices take another solve: past this, it must be asked for
 
 
 def unit_values(study: Study) -> dict[str, Floats]:
@@ -42,6 +42,7 @@ def generation_summary(study: Study, search: Search | None) -> dict[str, Any]:
 
 def priced_schedule(result: Any) -> pd.DataFrame:
     """A result's schedule table, with each row's price if there is one at hand or quick to find."""
-    quick = len(result.study.grid.bus_names) * len(result.screening.outages) <= _MOST_PRICED
+    grid = result.study.grid
+    quick = len(grid.bus_names) * len(result.screening.outages) * len(grid.unit_index) <= _MOST_PRICED
     prices = result.prices if quick else vars(result).get("prices")
     return result.schedule if prices is None else result.schedule.assign(usd_per_mwh=prices.to_numpy().ravel())

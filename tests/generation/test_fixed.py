@@ -168,7 +168,7 @@ def test_hours_that_a_descent_leaves_broken_are_mended_from_the_baseline(tmp_pat
     monkeypatch.setattr("evlab.generation.fixed.optimise", astray)
     result = evlab.solve(weak_spur(tmp_path))
     assert result.status == screen(result.study, result.schedule_mw).status
-    assert result.status == "secure_with_waivers" and result.study.notes[-1].startswith("Hours 3 were made secure")
+    assert result.status == "secure_with_waivers" and result.study.notes[-1].endswith("to their cost: 3.")
 
 
 @needs_pglib
