@@ -1,4 +1,4 @@
-"""Everything that version 0.1.0 offered, from the path where it offered it. Lines are never taken off the list."""
+"""Everything that a release offers, from the path where it offered it. Lines are never taken off the list."""
 
 import inspect
 import pkgutil
