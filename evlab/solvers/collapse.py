@@ -24,7 +24,7 @@ def find_edge(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> tu
     anchors[-1][:, voltages] = study.bounds[1][hour, voltages]
     for anchor in anchors:
         at_mw[~live] = anchor[~live]
-        live[~live] = power_flow(study, anchor[~live], hour[~live], outage[~live]).solved
+        live[~live] = power_flow(study, anchor[~live], hour[~live], outage[~live], thorough=anchor is anchors[0]).solved
     normal = np.zeros_like(at_mw)
     if live.any():
         hour, outage, start, way = hour[live], outage[live], at_mw[live], (charging_mw - at_mw)[live]
