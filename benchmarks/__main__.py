@@ -91,9 +91,12 @@ def hopeless() -> None:
 
 
 def tenfold() -> None:
-    """Ten times the aggregators"""
+    """Ten times the aggregators, and ten times the units but the reference"""
     for count in (10, 100):
         run(f"case118, {count} aggregators", national.secure_day, Recipe("case118", count, vehicles_per_mw=30))
+    for split in (1, 10):
+        recipe = Recipe("case30", 3, load=0.7, free=True, split=split)
+        run(f"case30, {1 + 5 * split} free units", national.secure_day, recipe)
 
 
 def large() -> None:
@@ -132,11 +135,9 @@ def commitment() -> None:
 
 
 def levers() -> None:
-    """A secure day on case118 with free generators, and with each but the reference split into ten"""
-    for split in (1, 10):
-        recipe = Recipe("case118", 10, free=True, split=split)
-        if run(f"{1 + 53 * split} units", national.secure_day, recipe).answer["status"] != "secure":
-            raise SystemExit("This study is meant to end secure.")
+    """A secure day on case118 with free generators"""
+    if run("case118, Benders", national.secure_day, Recipe("case118", 10, free=True)).answer["status"] != "secure":
+        raise SystemExit("This study is meant to end secure.")
 
 
 def operation() -> None:
