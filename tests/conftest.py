@@ -1,8 +1,11 @@
 from pathlib import Path
 
+import matplotlib
 import pytest
 
 import evlab
+
+matplotlib.use("Agg")  # on a desktop, figures would otherwise open windows
 
 
 @pytest.fixture(scope="session")

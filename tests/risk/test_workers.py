@@ -46,7 +46,7 @@ def test_two_processes_write_the_same_table_though_one_is_killed(run, alone, on_
     before, pool = set(psutil.Process().children()), []
 
     def kill_one():
-        pool.extend(p for p in set(psutil.Process().children()) - before if "LokyProcess" in " ".join(p.cmdline()))
+        pool.extend(p for p in set(psutil.Process().children()) - before if "popen_loky" in " ".join(p.cmdline()))
         pool[0].kill()
         psutil.wait_procs(pool, timeout=30)  # the pool stops the other when it notices
 
