@@ -10,14 +10,16 @@ from numpy.typing import ArrayLike
 from evlab.generation import scheduling
 from evlab.generation.record import Search
 from evlab.grid import Grid, is_stale
-from evlab.objectives import objectives, scales
+from evlab.model import Problem
+from evlab.objectives import objectives, scales, with_scales
+from evlab.opf.day import Day
+from evlab.opf.method import optimal_power_flow
 from evlab.readers.studies.arguments import check_options, given_schedule, overridden
 from evlab.result import Result
-from evlab.scaling import with_ranges
 from evlab.security import screen
 from evlab.solvers.optimise import Method, Options, Outcome, optimise
+from evlab.solvers.ranges import with_ranges
 from evlab.study import Energy, Scaling, Study
-from evlab.vehicles import violated_sets
 
 
 def check(study: Study, schedule: ArrayLike | None = None) -> Result:
@@ -44,6 +46,7 @@ def solve(
     max_iterations: int | None = None,
     progress: Callable[[str], None] | None = None,
     time_limit_s: float | None = None,
+    extra: Callable[[Problem], None] | None = None,
 ) -> Result:
     """Find the best schedule. `energy`, `weights` and `scaling` override the study's own.
 
@@ -53,21 +56,29 @@ def solve(
     """
     check_options(method, max_iterations, time_limit_s)
     deadline = monotonic() + (time_limit_s or math.inf)
-    options = Options(method, security, relaxation, max_iterations, progress or Options.progress, deadline)
+    options = Options(method, security, relaxation, max_iterations, progress or Options.progress, deadline, extra)
     study = _prepared(overridden(study, energy, weights, scaling), options.progress)
-    outcome, search = scheduling.solve(study, options) if study.generation else (optimise(study, options), None)
+    search = None
+    if study.generation is not None:
+        method, (outcome, search) = "ipopt", scheduling.solve(study, options)
+    elif extra is not None or method == "ipopt":
+        start = Day(with_scales(study), study.forecast_mw.clip(study.min_mw, study.max_mw))
+        method, outcome = "ipopt", optimal_power_flow(start, options)
+    else:
+        outcome = optimise(study, options)
     return _result(outcome, method if security else "no-security", search)
 
 
 def _result(outcome: Outcome, method: str, search: Search | None = None) -> Result:
     study, schedule_mw, sizes = outcome.study, outcome.schedule_mw, tuple(scales(outcome.study).tolist())
     values = objectives(replace(study, fixed_scales=sizes), schedule_mw)
+    if outcome.extra is not None:
+        values = replace(values, total=values.total + outcome.extra, more=values.more | {"extra": outcome.extra})
     return Result(study, outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history, search)
 
 
 def _prepared(study: Study, progress: Callable[[str], None]) -> Study:
-    """Take in any change that was made to the net in place, and give the solvers what only the front door can reach."""
+    """Take in any change that was made to the net in place, and find the ranges if the study scales by them."""
     if is_stale(study.grid):
         study = replace(study, grid=Grid.from_net(study.net))
-    study = replace(study, aggregators=tuple(replace(each, overfull=violated_sets) for each in study.aggregators))
     return with_ranges(study, progress) if study.scaling == "range" and study.fixed_scales is None else study

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from evlab.quantities import Bools, Complexes, Floats, Ints
+from evlab.quantities import Bools, Complexes, Floats
 from evlab.study import Study
 
 
@@ -33,19 +33,31 @@ def running(study: Study) -> Bools:
     return study.plan.on if study.plan else np.ones((len(study.load_factor), len(study.grid.unit_index)), bool)
 
 
-def unit_settings(study: Study, decisions: Floats, hour: Ints) -> tuple[Floats, Floats]:
-    """Each unit's set output and voltage, of shape (states, units), with any levers in `decisions` applied."""
-    grid, plan, levers = study.grid, study.plan, study.levers
-    p_mw = unit_setpoints_mw(study)[hour]
-    own = plan is None or plan.vm_pu is None
-    vm_pu = np.tile(grid.circuit.setpoint, (len(hour), 1)) if own else plan.vm_pu[hour]  # type: ignore[union-attr,index]
-    if levers is not None and decisions.shape[1] > len(study.aggregators):
-        outputs, voltages = study.lever_columns
-        p_mw[:, levers.output_unit] = 0.0
-        np.add.at(p_mw.T, levers.output_unit, decisions[:, outputs].T)
-        unit, column = np.nonzero(grid.circuit.unit_bus[:, None] == levers.voltage_bus)
-        vm_pu[:, unit] = decisions[:, voltages][:, column]
-    return p_mw, vm_pu
+def scheduled(study: Study) -> Bools:
+    """Which rows of `net.gen` are units, and not wind farms, of shape (units,)."""
+    return ~study.grid.unit_index.isin([farm.gen for farm in study.wind])
+
+
+def net_load_mw(study: Study, reserve: float = 0.0) -> Floats:
+    """Each hour's load with its reserve, less wind and fixed injections. Charging and losses are not in it."""
+    grid = study.grid
+    others_mw = grid.fixed_mva.real.sum() + sum(farm.output_mw for farm in study.wind)
+    return (1 + reserve) * study.load_factor * grid.case_load_mva.real.sum() - others_mw
+
+
+def ranges_mw(study: Study) -> Floats:
+    """Each unit's least and most output. Wind is taken off the load, and a unit with no limit gets one out of reach."""
+    grid = study.grid
+    load_mw = study.load_factor.max() * np.abs(grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1).max()
+    reach = 3 * (load_mw + np.abs(grid.fixed_mva.real).sum() + sum(farm.capacity_mw for farm in study.wind))
+    return np.where(scheduled(study), np.clip([grid.min_p_mw, grid.max_p_mw], -reach, reach), 0.0)
+
+
+def unit_setpoints_pu(study: Study) -> Floats:
+    """The voltage that each unit is set to hold, of shape (hours, units)."""
+    if study.plan is not None and study.plan.vm_pu is not None:
+        return study.plan.vm_pu
+    return np.tile(study.grid.circuit.setpoint, (len(study.load_factor), 1))
 
 
 def injections_mva(study: Study, setpoints_mw: Floats) -> Complexes:

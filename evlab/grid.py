@@ -68,6 +68,7 @@ class Grid:
     min_vm_nminus1_pu: Floats | None = None  # (buses,) after an outage; NaN or None where the intact limit holds
     max_vm_nminus1_pu: Floats | None = None
     slack_weight: Floats | None = None  # (units,)
+    percent_per_mva: Floats | None = None  # (branches,) loading per MVA at the worse end, for `ratings = "mva"`
 
     @classmethod
     def from_net(cls, net: pandapowerNet) -> "Grid":
@@ -99,6 +100,7 @@ class Grid:
             branches(line.max_i_ka * line.df, trafo.sn_mva * trafo.df / (np.sqrt(3) * trafo[side]))
             for side in ("vn_hv_kv", "vn_lv_kv")
         ]
+        line_mva = np.sqrt(3) * net.bus.vn_kv[line.from_bus].to_numpy(float) * line.max_i_ka * line.df
         names = [str(name) for name in net.bus.name]
         grid = cls(
             base_mva=base,
@@ -135,6 +137,7 @@ class Grid:
             min_vm_nminus1_pu=np.array(net.bus.get("min_vm_nminus1_pu", np.full(len(names), np.nan)), float),
             max_vm_nminus1_pu=np.array(net.bus.get("max_vm_nminus1_pu", np.full(len(names), np.nan)), float),
             slack_weight=np.array(gen.slack_weight, float),
+            percent_per_mva=100 / branches(line_mva, trafo.sn_mva * trafo.df),
         )
         vars(grid)["_source"] = net, _stamp(net)  # not a field, so an edited copy does not inherit it
         return grid
@@ -154,6 +157,11 @@ class Grid:
         """Each unit's share of the slack when all run."""
         weight = self.circuit.share[self.circuit.unit_bus] if self.slack_weight is None else self.slack_weight
         return weight / weight.sum()
+
+    def shares(self, on: Bools) -> Floats:
+        """Each unit's share of the slack, given which run. With none to take it, the shares are zero."""
+        share = on * self.unit_share
+        return share / np.maximum(share.sum(axis=-1, keepdims=True), 1e-300)
 
     @cached_property
     def unit_names(self) -> list[str]:

@@ -5,7 +5,7 @@ low and high P limits. Its unit is the tolerance (1e-4 pu, 0.05 points of loadin
 kinds compare: 0 is on the limit, negative is inside, and above 1 the limit is broken.
 """
 
-from dataclasses import astuple, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,9 +21,18 @@ NOISE = 1e-3  # less than this is the power flow's own rounding
 TOLERANCES = (-TOLERANCE_PU, TOLERANCE_PU, TOLERANCE_PERCENT, -TOLERANCE_MW, TOLERANCE_MW)  # negative for a floor
 
 
-def limited_values(flow: Flow) -> Floats:
-    """The quantity behind each limit, in its own unit, of shape (..., limits)."""
-    return np.concatenate([flow.vm_pu, flow.vm_pu, flow.loading_percent, flow.p_mw, flow.p_mw], axis=-1)
+def limited_values(study: Study, flow: Flow) -> Floats:
+    """The quantity behind each limit, in its own unit, of shape (..., limits).
+
+    With saturation a unit passes a P limit only when all do, so each stands for its share of the room that all have.
+    """
+    outputs = [flow.p_mw, flow.p_mw]
+    if study.saturation:
+        share = study.grid.shares(flow.on)
+        for side, limit_mw in enumerate((study.grid.min_p_mw, study.grid.max_p_mw)):
+            beyond_mw = np.where(share > 0, flow.p_mw - limit_mw, 0).sum(axis=-1, keepdims=True)
+            outputs[side] = np.where(share > 0, limit_mw + np.where(share > 0, beyond_mw, 0) * share, flow.p_mw)
+    return np.concatenate([flow.vm_pu, flow.vm_pu, flow.loading_percent, *outputs], axis=-1)
 
 
 def limit_values(study: Study) -> Floats:
@@ -39,7 +48,7 @@ def limit_values(study: Study) -> Floats:
 
 def excess(study: Study, flow: Flow) -> Floats:
     """How far each state is past each limit, in tolerances, of shape (..., limits). NaN where it has no solution."""
-    past = limited_values(flow)
+    past = limited_values(study, flow)
     past -= limit_values(study)[(flow.outage != INTACT).astype(int)]
     past /= per_limit(study.grid, TOLERANCES)
     if not flow.on.all():  # a unit that is off has no limits
@@ -49,8 +58,10 @@ def excess(study: Study, flow: Flow) -> Floats:
 
 def excess_per_mw(study: Study, flow: Flow) -> Floats:
     """The sensitivity of `excess` to charging, of shape (..., limits, aggregators)."""
-    each = flow.per_mw
-    slopes = np.concatenate([each.vm_pu, each.vm_pu, each.loading_percent, each.p_mw, each.p_mw], axis=-2)
+    each, p_mw = flow.per_mw, flow.per_mw.p_mw
+    if study.saturation:
+        p_mw = study.grid.shares(flow.on)[..., None] * each.total_mw[..., None, :]
+    slopes = np.concatenate([each.vm_pu, each.vm_pu, each.loading_percent, p_mw, p_mw], axis=-2)
     return slopes / per_limit(study.grid, TOLERANCES)[:, None]
 
 
@@ -62,6 +73,9 @@ def excess_slopes(study: Study, flow: Flow, state: Ints, limit: Ints) -> Floats:
     for rows, of in ((kind < 2, each.of_buses), (kind == 2, each.of_branches), (kind > 2, each.of_units)):
         if rows.any():
             slopes[rows] = of((state[rows],), item[rows])
+    if study.saturation and (rows := kind > 2).any():
+        share = study.grid.shares(flow.on)[state[rows], item[rows]]
+        slopes[rows] = share[:, None] * each.total_mw[state[rows]]
     return slopes / np.take(TOLERANCES, kind)[:, None]
 
 
@@ -81,12 +95,17 @@ def waived(study: Study, before: Flow) -> Floats:
     past = excess(study, before)
     if study.waiver is None:
         return np.zeros_like(past)
-    given = np.array([astuple(study.waiver), (*astuple(study.margins), 0.0)])[:, [0, 0, 1, 2, 2]]
-    allowance, margin = (per_limit(study.grid, each) for each in np.abs(given / TOLERANCES))
-    broken = NOISE if study.baseline is None else KEPT  # a baseline was solved for, and may rest on its limits
-    most = np.where(past > margin + broken, past + allowance, np.minimum(past + allowance, margin))
-    whole = ~before.solved & (before.outage != INTACT)
-    return np.where(whole[..., None], np.inf, np.where(past > broken, most, 0.0))
+    waiver, margins = study.waiver, study.margins
+    allowance = in_tolerances(study.grid, waiver.vm_pu, waiver.loading_percent, waiver.p_mw)
+    margin = in_tolerances(study.grid, margins.vm_pu, margins.loading_percent, 0.0)
+    least = NOISE if study.baseline is None else KEPT  # a baseline was solved for, and may rest on its limits
+    inside_margin, broken = past > least, past > margin + least
+
+    most = np.zeros_like(past)
+    most[inside_margin] = np.minimum(past + allowance, margin)[inside_margin]
+    most[broken] = (past + allowance)[broken]
+    most[~before.solved & (before.outage != INTACT)] = np.inf
+    return most
 
 
 def permitted(study: Study, hour: Ints, outage: Ints) -> Floats:
@@ -105,3 +124,8 @@ def per_limit(grid: Grid, per_kind: tuple | Floats) -> np.ndarray:
     """A value for each of the five kinds, spread over the limits."""
     buses, units = len(grid.bus_names), len(grid.unit_index)
     return np.repeat(per_kind, (buses, buses, len(grid.branch_names), units, units))
+
+
+def in_tolerances(grid: Grid, vm_pu: float, loading_percent: float, p_mw: float) -> Floats:
+    """A distance from each limit, given in that limit's own unit."""
+    return per_limit(grid, np.abs(np.divide((vm_pu, vm_pu, loading_percent, p_mw, p_mw), TOLERANCES)))

@@ -1,17 +1,19 @@
-"""The three objectives (2) to (4), any further ones, and their weighted total (1)."""
+"""The three objectives (2) to (4), the cost, and their weighted total (1)."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from evlab.dispatch import unit_setpoints_mw
+from evlab.generators import fuel_usd, starts_usd
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import HOURS, Floats
-from evlab.study import Study, Term
+from evlab.study import Study, UnitPlan
 
 DESIRED_VM_PU = 1.0
 FORECAST_FLOOR = 0.01  # (4) divides by the forecast, or by this share of its peak if that is more
 
-_NO_LOAD_MW = 1e-6
+NO_LOAD_MW = 1e-6
 
 
 @dataclass(frozen=True)
@@ -22,7 +24,7 @@ class Objectives:
     losses: float
     deviation: float
     total: float
-    more: dict[str, float] = field(default_factory=dict, repr=False, hash=False)  # the study's `terms`, such as cost
+    more: dict[str, float] = field(default_factory=dict, repr=False, hash=False)  # `cost`, and a user's `extra`
 
     def __getattr__(self, name: str) -> float:
         if name in vars(self).get("more", ()):
@@ -42,7 +44,7 @@ def hourly_losses(flow: Flow) -> Floats:
 
 def hourly_deviation(study: Study, schedule_mw: Floats) -> Floats:
     """(4): the mean over aggregators of the squared relative change from the forecast."""
-    return (((schedule_mw[..., : len(study.names)] - study.forecast_mw) / deviation_base_mw(study)) ** 2).mean(axis=-1)
+    return (((schedule_mw - study.forecast_mw) / deviation_base_mw(study)) ** 2).mean(axis=-1)
 
 
 def deviation_base_mw(study: Study) -> Floats:
@@ -62,21 +64,15 @@ def losses_per_mw(flow: Flow) -> Floats:
     return (flow.per_mw.losses_mw - hourly_losses(flow)[..., None] * flow.per_mw.load_mw) / _load_mw(flow)[..., None]
 
 
-def voltage_curvature(study: Study, flow: Flow) -> Floats:
+def voltage_curvature(flow: Flow) -> Floats:
     """Gauss-Newton: (2) is a sum of squares, so first derivatives give most of its second."""
     d_vm = flow.per_mw.vm_pu
     return 2 * (d_vm.swapaxes(1, 2) @ d_vm) / d_vm.shape[1]
 
 
-def losses_curvature(study: Study, flow: Flow) -> Floats:
+def losses_curvature(flow: Flow) -> Floats:
     """The same for (3), a sum of squared currents."""
     return flow.per_mw.losses_curvature / _load_mw(flow)[:, None, None]
-
-
-PAPER_TERMS = (
-    Term("voltage", lambda _, flow: hourly_voltage(flow), lambda _, flow: voltage_per_mw(flow), voltage_curvature),
-    Term("losses", lambda _, flow: hourly_losses(flow), lambda _, flow: losses_per_mw(flow), losses_curvature),
-)
 
 
 def scales(study: Study) -> Floats:
@@ -90,6 +86,7 @@ def scales(study: Study) -> Floats:
         return np.array(study.fixed_scales)
     if study.scaling == "literal":
         return 1 / (HOURS * np.array([len(study.grid.bus_names), 1, len(study.aggregators)]))
+    study = _reference_day(study)
     flow = power_flow(study, study.forecast_mw)
     if not flow.solved.any():
         flow = power_flow(study, np.zeros_like(study.forecast_mw))
@@ -97,22 +94,43 @@ def scales(study: Study) -> Floats:
     return np.array([*(mean if mean > 1e-12 else 1.0 for mean in means), 1.0])
 
 
-def weights_and_scales(study: Study) -> tuple[Floats, Floats]:
-    """Of voltage, losses, deviation and then the study's own terms."""
-    more = np.reshape([(term.weight, term.scale) for term in study.terms], (-1, 2))
-    return np.append(study.weights, more[:, 0]), np.append(scales(study), more[:, 1])
+def cost_scale(study: Study) -> float:
+    """What the cost is divided by: the fuel of the reference day, in dollars."""
+    if study.cost_scale is not None:
+        return study.cost_scale
+    day = _reference_day(study)
+    flow = power_flow(day, study.forecast_mw)
+    p_mw = np.where(flow.solved[:, None], flow.p_mw, unit_setpoints_mw(day))
+    return float(abs(fuel_usd(study.generators.units, flow.on, p_mw).sum())) or 1.0
+
+
+def with_scales(study: Study) -> Study:
+    """The study with its scales worked out, so that they stay the same whatever else is changed."""
+    usd = cost_scale(study) if study.generation else None
+    return replace(study, fixed_scales=tuple(scales(study).tolist()), cost_scale=usd)
 
 
 def objectives(study: Study, schedule_mw: Floats) -> Objectives:
     """The objectives of a schedule (hours, aggregators), and their total (1), which leaves out any of weight 0."""
-    flow, (weights, sizes) = power_flow(study, schedule_mw), weights_and_scales(study)
-    hourly = [hourly_voltage(flow), hourly_losses(flow), hourly_deviation(study, schedule_mw)]
-    means = np.mean([*hourly, *(term.hourly(study, flow) for term in study.terms)], axis=1)
-    voltage, losses, deviation, *more = means.tolist()
-    total = float(np.dot(weights, np.where(weights != 0, means / sizes, 0)))
-    return Objectives(voltage, losses, deviation, total, dict(zip((t.name for t in study.terms), more, strict=True)))
+    flow, weights = power_flow(study, schedule_mw), np.array(study.weights)
+    means = np.mean([hourly_voltage(flow), hourly_losses(flow), hourly_deviation(study, schedule_mw)], axis=1)
+    total, more = float(np.dot(weights, np.where(weights != 0, means / scales(study), 0))), {}
+    if (generation := study.generation) is not None:
+        units = generation.units
+        more["cost"] = float(fuel_usd(units, flow.on, flow.p_mw).sum()) + starts_usd(units, flow.on)
+        if generation.cost_weight:
+            total += generation.cost_weight * more["cost"] / cost_scale(study)
+    voltage, losses, deviation = means.tolist()
+    return Objectives(voltage, losses, deviation, total, more)
+
+
+def _reference_day(study: Study) -> Study:
+    """With generators, all of them run by the dispatch rule, so that totals compare between commitments."""
+    if study.generation is None:
+        return study
+    return replace(study, plan=UnitPlan(np.ones((HOURS, len(study.grid.unit_index)), bool)))
 
 
 def _load_mw(flow: Flow) -> Floats:
     """An hour with no load, or a rounding error's worth, has no loss ratio and adds nothing to (3)."""
-    return np.where(flow.load_mw > _NO_LOAD_MW, flow.load_mw, np.inf)
+    return np.where(flow.load_mw > NO_LOAD_MW, flow.load_mw, np.inf)

@@ -13,6 +13,7 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 
 Energy = Literal["total", "aggregator", "vehicle"]
+Ratings = Literal["current", "mva"]
 Scaling = Literal["forecast", "literal", "range"]
 Dispatch = Literal["proportional", "case"]
 

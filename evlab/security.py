@@ -8,7 +8,7 @@ import numpy as np
 
 from evlab.grid import INTACT
 from evlab.limits import KEPT, NOISE, SOLVED, excess, permitted
-from evlab.powerflow import power_flow
+from evlab.powerflow import Flow, power_flow
 from evlab.powerflow.searching import on_threads
 from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.study import Study
@@ -66,18 +66,24 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
 
     def brief(batch: slice) -> tuple[np.ndarray, ...]:
         flow = power_flow(study, np.asarray(schedule_mw)[:, None], hours, columns[batch], thorough=thorough)
-        past = excess(study, flow)
-        past[~flow.solved] = np.inf
-        worst = past.max(axis=-1)
-        if study.waiver is not None and (broken := worst > NOISE).any():
-            allowed = permitted(study, flow.hour[broken], flow.outage[broken])
-            past[broken] = np.subtract(past[broken], allowed, out=-allowed, where=allowed < np.inf)
+        worst, past = unwaived(study, flow)
         vm, loading = flow.vm_pu, flow.loading_percent
         extremes = vm.min(axis=-1), vm.max(axis=-1), loading.max(axis=-1), vm.argmin(axis=-1), loading.argmax(axis=-1)
         return flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)
 
     parts = on_threads(brief, batches(study, len(columns), HOURS))
     return Screening(columns, *(np.hstack(field) for field in zip(*parts, strict=True)))
+
+
+def unwaived(study: Study, flow: Flow) -> tuple[Floats, Floats]:
+    """Each state's largest excess, and each limit's excess less what is waived. With no solution they are infinite."""
+    past = excess(study, flow)
+    past[~flow.solved] = np.inf
+    worst = past.max(axis=-1)
+    if study.waiver is not None and (broken := worst > NOISE).any():
+        allowed = permitted(study, flow.hour[broken], flow.outage[broken])
+        past[broken] = np.subtract(past[broken], allowed, out=-allowed, where=allowed < np.inf)
+    return worst, past
 
 
 class Screener:

@@ -1,16 +1,18 @@
 """A study: the grid, one day of load and wind, the aggregators, and what to optimise."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from pandapower import pandapowerNet
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet, Forecast
+from evlab.generators import Generation
 from evlab.grid import Grid, net_with_limits, source_of
-from evlab.quantities import Bools, Dispatch, Energy, Floats, Ints, Scaling
+from evlab.quantities import Bools, Dispatch, Energy, Floats, Ints, Ratings, Scaling
+
+_BLOCK_DAYS = 7  # weather lasts for days, so days next to each other would not be a fair test of each other
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +24,6 @@ class Aggregator:
     q_over_p: float
     forecast: Forecast
     fleet: Fleet | None = None  # None when only a table was given
-    # Under the `vehicle` rule: the sets of hours in which a day asks more than the fleet can draw, and their limits.
-    overfull: Callable[[Fleet, Floats], tuple[Bools, Floats]] | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,21 @@ class Margins:
     loading_percent: float = 0.0
 
 
+@dataclass(frozen=True, eq=False)
+class ErrorHistory:
+    """Measured errors on the days that all the histories share. Wind's are shares of capacity, others of forecasts."""
+
+    names: tuple[str, ...]
+    sources: Ints  # (histories,) positions among load, then the wind farms, then the aggregators
+    dates: NDArray[np.datetime64]  # (days,)
+    errors: Floats  # (days, hours, histories)
+
+    @property
+    def fitting(self) -> Bools:
+        """The days that margins are fitted on: every other week. Days are drawn only from the rest."""
+        return np.arange(len(self.errors)) // _BLOCK_DAYS % 2 == 0
+
+
 @dataclass(frozen=True)
 class Uncertainty:
     """Assumed forecast errors, as standard deviations."""
@@ -62,7 +77,7 @@ class Uncertainty:
     correlation: float = 0.8  # between one hour's error and the next
     day_ahead_risk: float | None = None  # the share of days that `evlab.risk.plan_ahead` may leave insecure
     operating_risk: float | None = None  # and `evlab.risk.operate`. With neither, no margin is kept for errors
-    history: Any = field(default=None, repr=False)  # a `readers.studies.uncertainty.ErrorHistory`, for some errors
+    history: ErrorHistory | None = field(default=None, repr=False)  # takes the place of some of these sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,29 +87,6 @@ class UnitPlan:
     on: Bools
     p_mw: Floats | None = None  # None for the study's dispatch rule
     vm_pu: Floats | None = None  # None for the net's own set-points
-
-
-@dataclass(frozen=True, eq=False)
-class Levers:
-    """Decisions beside charging. Each is one more column of a schedule: outputs in MW, then set-points in pu."""
-
-    output_unit: Ints  # (outputs,) a unit gives the sum of its columns, which fill in order
-    voltage_bus: Ints  # (set-points,)
-    low: Floats  # (hours, levers)
-    high: Floats
-    power_flow: Callable[..., Any] | None = field(default=None, kw_only=True)  # one that suits many levers better
-
-
-@dataclass(frozen=True, eq=False)
-class Term:
-    """An objective that is the mean over hours of a function of the intact power flow. See `evlab.objectives`."""
-
-    name: str
-    hourly: Callable[..., Floats]  # (study, flow) -> (hours,)
-    per_mw: Callable[..., Floats]  # (study, flow) -> its gradient, (hours, decisions)
-    curvature: Callable[..., Floats] | None = None  # an estimate, (hours, decisions, decisions); it only saves steps
-    weight: float = 0.0
-    scale: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,12 +110,13 @@ class Study:
     seed: int = 0
     notes: tuple[str, ...] = ()  # what the readers assumed or changed, for the user to see
     fixed_scales: tuple[float, ...] | None = None  # of voltage, losses and deviation, in place of `scaling`'s
-    terms: tuple[Term, ...] = ()  # objectives beyond the paper's three
+    cost_scale: float | None = None  # in dollars; None for that of the reference day (see `evlab.objectives`)
     plan: UnitPlan | None = None  # None: all units run, by the dispatch rule
     baseline: UnitPlan | None = None  # what they do on the day with no charging that waivers count from; None: `plan`
     unit_outages: tuple[int, ...] = ()  # the units whose loss is studied
-    levers: Levers | None = None
-    generation: Any = None  # an `evlab.generation.Generation`, which the core never reads
+    generation: Generation | None = None
+    saturation: bool = True  # a unit stops at its P limits, and the others share the rest
+    ratings: Ratings = "current"  # what a branch's rating limits: its current (10), or its apparent power
     _pair: tuple[pandapowerNet, Grid] | None = field(default=None, repr=False)  # tells what `replace` has changed
 
     def __post_init__(self) -> None:
@@ -159,23 +152,17 @@ class Study:
         return np.column_stack([aggregator.forecast.max_mw for aggregator in self.aggregators])
 
     @property
+    def generators(self) -> Generation:
+        """`generation`, for code that runs only when the study has it."""
+        if self.generation is None:
+            raise InputError(f"{self.name}: has no [generation] table. Add one to give its units costs and decisions.")
+        return self.generation
+
+    @property
     def outages(self) -> tuple[int, ...]:
         """The outages that are studied: positions in the grid's branches, then any units' after those."""
         branches = np.flatnonzero(~self.grid.splits).tolist() if self.listed_outages is None else self.listed_outages
         return (*branches, *(len(self.grid.branch_names) + unit for unit in self.unit_outages))
-
-    @property
-    def bounds(self) -> tuple[Floats, Floats]:
-        """The lowest and highest of every decision, each of shape (hours, aggregators + levers)."""
-        if self.levers is None:
-            return self.min_mw, self.max_mw
-        return np.hstack([self.min_mw, self.levers.low]), np.hstack([self.max_mw, self.levers.high])
-
-    @property
-    def lever_columns(self) -> tuple[slice, slice]:
-        """Where the outputs and the set-points are among the decisions."""
-        first, outputs = len(self.aggregators), len(self.levers.output_unit) if self.levers else 0
-        return slice(first, first + outputs), slice(first + outputs, None)
 
 
 def check_energy(aggregators: tuple[Aggregator, ...], energy: Energy) -> None:

@@ -11,7 +11,7 @@ import numpy as np
 
 from evlab.grid import Circuit
 from evlab.powerflow.elimination import Plan
-from evlab.powerflow.newton import Directions, States, Work, solve_states
+from evlab.powerflow.newton import Directions, Rating, States, Work, solve_states
 from evlab.powerflow.searching import threads
 
 
@@ -39,8 +39,8 @@ def compile_power_flow() -> None:
         for axes in range(1, most + 1)
     )
     circuit, plan = Circuit(i1, i1, c2, c1, f1, i1, f1, f1, f1), Plan(u1, u1, u1, u1, u2)
-    states = States(c2, f3, i1, c2, f1, i2, np.zeros(0, bool), f2, f1, f2, c3, f2)
-    solve_states(circuit, plan, f2, Directions(i1, c1, f1), 0.0, states, Work(c2, c1, c1, c1, f1))
+    states = States(c2, f3, f3, i1, c2, f1, f2, f2, i2, np.zeros(0, bool), f2, f1, f2, c3, f2)
+    solve_states(circuit, plan, Rating(f2, False), Directions(i1, c1, f1), 0.0, states, Work(i1, c2, c1, c1, c1, f1))
 
 
 if __name__ == "__main__":

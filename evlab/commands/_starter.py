@@ -12,10 +12,9 @@ import numpy as np
 from pandapower import pandapowerNet
 
 from evlab.api import solve
-from evlab.dispatch import running
+from evlab.dispatch import net_load_mw, running
 from evlab.errors import WARNING, InputError
-from evlab.generation.adequacy import net_load_mw
-from evlab.generation.fixed import least_violating, mend
+from evlab.generation.fixed import least_violating, solve_fixed
 from evlab.grid import INTACT, Grid
 from evlab.limits import KEPT, SOLVED, excess, excess_per_mw, waived
 from evlab.powerflow import power_flow
@@ -119,7 +118,7 @@ def choose_starter(
         say(f"trying {starter.vehicles:,} vehicles at each bus")
         if starter.free:
             day = replace(build(starter), plan=study.baseline, baseline=study.baseline)
-            if mend(day, day.forecast_mw, Options(deadline=deadline)).status in PASSED:
+            if solve_fixed(day, running(day), Options(deadline=deadline)).status in PASSED:
                 return starter
         elif (flexibility := _flexibility(build(replace(starter, flexibility=1.0)))) is not None:
             trial = replace(starter, flexibility=flexibility)

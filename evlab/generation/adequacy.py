@@ -2,27 +2,13 @@
 
 import numpy as np
 
+from evlab.dispatch import net_load_mw
 from evlab.errors import InputError
-from evlab.generation.units import Generation, Units, switches
-from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
+from evlab.generators import Generation, Units, switches
+from evlab.quantities import HOURS, TOLERANCE_MW, Bools
 from evlab.study import Study
 
 _MOST_LOSSES = 0.1  # as a share of the load, for checks that are made before any power flow
-
-
-def net_load_mw(study: Study, reserve: float = 0.0) -> Floats:
-    """Each hour's load with its reserve, less wind and fixed injections. Charging and losses are not in it."""
-    grid = study.grid
-    others_mw = grid.fixed_mva.real.sum() + sum(farm.output_mw for farm in study.wind)
-    return (1 + reserve) * study.load_factor * grid.case_load_mva.real.sum() - others_mw
-
-
-def ranges_mw(study: Study) -> Floats:
-    """Each unit's least and most output. Wind is taken off the load, and a unit with no limit gets one out of reach."""
-    grid, units = study.grid, study.generation.units
-    load_mw = study.load_factor.max() * np.abs(grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1).max()
-    reach = 3 * (load_mw + np.abs(grid.fixed_mva.real).sum() + sum(farm.capacity_mw for farm in study.wind))
-    return np.where(units.scheduled, np.clip([grid.min_p_mw, grid.max_p_mw], -reach, reach), 0.0)
 
 
 def held_over(units: Units) -> tuple[Bools, Bools]:

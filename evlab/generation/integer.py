@@ -15,9 +15,10 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from evlab.generation.adequacy import held_over, net_load_mw, ranges_mw
+from evlab.dispatch import net_load_mw, ranges_mw
+from evlab.generation.adequacy import held_over
 from evlab.generation.estimates import Estimates
-from evlab.generation.units import Units, fuel_usd
+from evlab.generators import Units, fuel_usd
 from evlab.objectives import deviation_base_mw
 from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
 from evlab.solvers.energy import energy_rows

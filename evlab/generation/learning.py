@@ -38,11 +38,6 @@ def day_decisions(flow: Flow, schedule_mw: Floats) -> Floats:
     return np.hstack([np.nan_to_num(flow.p_mw), flow.on, schedule_mw])
 
 
-def further_terms(study: Study, flow: Flow, weights: Floats) -> Floats:
-    """What the study's own terms, which come before its cost, add to the total in each hour."""
-    return weights[3:-1] @ np.reshape([term.hourly(study, flow) for term in study.terms[:-1]], (-1, HOURS))
-
-
 def first_losses(study: Study) -> Planes:
     """Before any solve: the losses at the forecast with every unit on, whatever the decisions."""
     flow = power_flow(
@@ -81,7 +76,7 @@ def learn(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats) -> 
         planned = replace(study, plan=plan)
         day, flow = power_flow(planned, charging_mw), power_flow(planned, charging_mw[hours], hours, states)
         limits = np.where(collapsed, _COLLAPSE * ~flow.solved[rows], excess(study, flow)[rows, limit])
-        term = weights[1] * objectives.hourly_losses(day) + further_terms(study, day, weights)
+        term = weights[1] * objectives.hourly_losses(day)
         network = term + weights[0] * objectives.hourly_voltage(day)
         return np.concatenate([_losses_mw(study, day), term, network, limits])
 

@@ -7,6 +7,7 @@ import numpy as np
 from evlab.dispatch import running
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
 from evlab.limits import KEPT
+from evlab.objectives import cost_scale
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options, Outcome
 
@@ -19,13 +20,11 @@ def prices(outcome: Outcome, options: Options | None = None) -> Floats:
     whether outages count. The price is NaN where a limit is broken, or would be by one more MW, or if the solve failed.
     """
     study, options = outcome.study, options or Options()
-    if any(study.weights) or len(study.terms) > 1 or outcome.marginal is None:
-        generation = replace(study.generation, cost_weight=1.0)
-        study = replace(
-            with_charging_fixed(study, outcome.schedule_mw), weights=(0, 0, 0), terms=(), generation=generation
-        )
+    if any(study.weights) or options.extra or outcome.marginal is None:
+        generation = replace(study.generators, cost_weight=1.0)
+        study = replace(with_charging_fixed(study, outcome.schedule_mw), weights=(0, 0, 0), generation=generation)
         outcome = solve_fixed(study, running(study), options, outcome)
     assert outcome.marginal is not None
-    cost, past = outcome.study.terms[-1], outcome.screening.unwaived[:, : None if options.security else 1]
+    past = outcome.screening.unwaived[:, : None if options.security else 1]
     priced = (past <= KEPT).all(axis=1, keepdims=True) & (outcome.status != "not_converged")
-    return np.where(priced, outcome.marginal * cost.scale / cost.weight, np.nan)
+    return np.where(priced, outcome.marginal * cost_scale(study) / study.generators.cost_weight, np.nan)

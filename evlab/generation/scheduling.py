@@ -3,12 +3,11 @@
 from dataclasses import replace
 from time import monotonic
 
-from evlab.dispatch import running
 from evlab.generation.adequacy import given_commitment
-from evlab.generation.cost import with_cost
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
 from evlab.generation.record import Search
 from evlab.generation.search import choose, least_violating_day
+from evlab.objectives import with_scales
 from evlab.quantities import Floats
 from evlab.security import PASSED
 from evlab.solvers.optimise import Options, Outcome
@@ -17,7 +16,7 @@ from evlab.study import Study
 
 def solve(study: Study, options: Options) -> tuple[Outcome, Search | None]:
     """Choose the charging and whatever the study lets the units decide. There is a search if that is the commitment."""
-    generation = study.generation
+    generation = study.generators
     if generation.time_limit_s and options.deadline == float("inf"):
         options = replace(options, deadline=monotonic() + generation.time_limit_s)
     if (on := given_commitment(generation)) is not None:
@@ -30,8 +29,8 @@ def solve(study: Study, options: Options) -> tuple[Outcome, Search | None]:
 
 def check(study: Study, schedule_mw: Floats) -> Outcome:
     """Hold the charging to a schedule, and let the units do their best for it."""
-    scaled = with_cost(study, running(study))
+    scaled = with_scales(study)
     outcome, _ = solve(with_charging_fixed(scaled, schedule_mw), Options())
     done = replace(outcome.study, aggregators=study.aggregators, energy=study.energy)
     status = outcome.screening.status if outcome.status in PASSED else "insecure"
-    return Outcome(with_cost(done, running(done)), schedule_mw, status, outcome.screening)
+    return Outcome(done, schedule_mw, status, outcome.screening)

@@ -14,7 +14,7 @@ from evlab.generation.integer import Goal, Proposal, propose
 from evlab.generation.learning import first_losses
 from evlab.generation.record import Ending, Search
 from evlab.generation.trials import Trial
-from evlab.generation.units import fuel_usd
+from evlab.generators import fuel_usd
 from evlab.quantities import HOURS, Bools, Ints
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study

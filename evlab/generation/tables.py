@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from evlab.generation.prices import prices
-from evlab.generation.units import COSTS, TIMING, fuel_usd
+from evlab.generators import COSTS, TIMING, fuel_usd
 from evlab.powerflow import power_flow
 from evlab.quantities import HOURS, TOLERANCE_MW, Floats
 from evlab.security import PASSED

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from evlab import objectives
-from evlab.dispatch import running
-from evlab.generation.adequacy import ranges_mw
+from evlab.dispatch import ranges_mw, running
 from evlab.generation.estimates import Planes, join
-from evlab.generation.learning import Findings, day_decisions, further_terms, learn, same_units
+from evlab.generation.learning import Findings, day_decisions, learn, same_units
 from evlab.generation.record import Round
-from evlab.generation.units import fuel_usd
+from evlab.generators import fuel_usd
 from evlab.limits import KEPT
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import HOURS, Bools, Floats
@@ -72,8 +71,9 @@ class Trial:
     @cached_property
     def weights(self) -> Floats:
         """What an hour's voltage, losses, deviation, any further terms and, last, its dollars each add to the total."""
-        weights, scales = objectives.weights_and_scales(self.outcome.study)
-        return weights / scales / np.append(np.full(len(weights) - 1, HOURS), 1)
+        study = self.outcome.study
+        per_usd = study.generators.cost_weight / objectives.cost_scale(study)
+        return np.append(study.weights / objectives.scales(study) / HOURS, per_usd)
 
     @cached_property
     def findings(self) -> Findings:
@@ -117,16 +117,15 @@ class Trial:
         study, schedule_mw, flow = self.outcome.study, self.outcome.schedule_mw, self._flow
         fuel = fuel_usd(study.generation.units, self.on, flow.p_mw)
         terms = objectives.hourly_voltage(flow), objectives.hourly_losses(flow)
-        further = further_terms(study, flow, self.weights)
         value = self.weights[:3] @ [*terms, objectives.hourly_deviation(study, schedule_mw)]
-        value += further + self.weights[-1] * fuel.sum(axis=1)
+        value += self.weights[-1] * fuel.sum(axis=1)
         per_mw = 2 * self.weights[2] * (schedule_mw - study.forecast_mw) / objectives.deviation_base_mw(study) ** 2
         assert self.outcome.marginal is not None
         per_mw, hours = per_mw / len(study.names) + np.nan_to_num(self.outcome.marginal), np.arange(HOURS)
         # For any other set of units, the plane falls to the least that an hour can be worth. Costs may be negative.
         fixed_usd, per_mwh, _ = np.array([pieces[0] for pieces in study.generation.units.costs]).T
         fall = value - self.weights[-1] * np.minimum(fixed_usd + per_mwh * ranges_mw(study), 0).min(axis=0).sum()
-        fall += 2 * np.abs(further) + (np.abs(per_mw) * (study.max_mw - study.min_mw)).sum(axis=1)
+        fall += (np.abs(per_mw) * (study.max_mw - study.min_mw)).sum(axis=1)
         slope = fall[:, None] * same_units(self.decisions, self.on, hours).slope
         slope[:, -per_mw.shape[1] :] = per_mw
         return Planes.through(self.decisions, hours, value, slope)

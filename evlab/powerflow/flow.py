@@ -1,17 +1,28 @@
 """The batched AC power flow (8): distributed slack, two-way Q limits, and sensitivities to the decisions."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evlab.dispatch import injections_mva, running, unit_settings
+from evlab.dispatch import injections_mva, running, unit_setpoints_mw, unit_setpoints_pu
 from evlab.grid import INTACT, Grid
 from evlab.powerflow.newton import Directions
-from evlab.powerflow.searching import search
+from evlab.powerflow.searching import rating_of, search
 from evlab.powerflow.sensitivities import Sensitivities
 from evlab.quantities import HOURS, Bools, Complexes, Floats, Ints
 from evlab.study import Study
+
+
+class Controls(NamedTuple):
+    """Control variables whose sensitivities follow charging's: set outputs per MW, then set-points per pu."""
+
+    units: Ints = np.zeros(0, np.int64)
+    buses: Ints = np.zeros(0, np.int64)
+
+
+NO_CONTROLS = Controls()
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +37,7 @@ class Flow:
     loading_percent: Floats  # (..., branches) of the normal rating, at the worse end
     on: Bools  # (..., units)
     p_mw: Floats  # (..., units)
+    participation: Floats  # (..., units) each one's part of a further MW of slack: none once it saturates
     q_mvar: Floats  # (..., units)
     at_q_limit: Ints  # (..., units) +1 upper, -1 lower, 0 holding its voltage
     losses_mw: Floats  # (...)
@@ -34,15 +46,15 @@ class Flow:
 
     @property
     def per_mw(self) -> Sensitivities:
-        """The sensitivities to charging, and to the levers if the flow was given any."""
+        """The sensitivities to charging, and to any `controls` that the flow was given."""
         if self._per_mw is None:
             raise ValueError("this flow has no sensitivities: call power_flow(..., sensitivities=True)")
         return self._per_mw
 
     def first(self, count: int) -> "Flow":
-        """The first states of a one-dimensional batch that has sensitivities."""
-        *arrays, _ = vars(self).values()
-        return Flow(*(each[:count] for each in arrays), _per_mw=self.per_mw.first(count))  # type: ignore[misc]
+        """The first states of a one-dimensional batch."""
+        *arrays, per_mw = vars(self).values()
+        return Flow(*(each[:count] for each in arrays), _per_mw=per_mw and per_mw.first(count))  # type: ignore[misc]
 
 
 def power_flow(
@@ -52,6 +64,7 @@ def power_flow(
     outage: ArrayLike = INTACT,
     *,
     sensitivities: bool = False,
+    controls: Controls = NO_CONTROLS,
     thorough: bool | Bools = True,
 ) -> Flow:
     """Solve a batch of states. `charging_mw` has shape (..., aggregators); `hour` and `outage` broadcast with `...`.
@@ -60,15 +73,13 @@ def power_flow(
     power_flow(study, schedule[18], 18, [3, 4])   one hour, two outages
     power_flow(study, many_points, 18, 3)         one state at many levels of charging
 
-    A study's levers may follow the aggregators as further columns. Where `thorough` is false, the slow last search
-    for a solution is left out, so an unsolved state is no verdict.
+    Where `thorough` is false, the slow last search for a solution is left out, so an unsolved state is no verdict.
     """
     grid, base, count = study.grid, study.grid.base_mva, len(study.aggregators)
     decisions, hours = np.asarray(charging_mw, float), np.asarray(hour, np.int64)
-    width = max(count, decisions.shape[-1]) if decisions.ndim and study.levers else count
     shape = np.broadcast_shapes(decisions.shape[:-1], hours.shape)
     case_hour = np.broadcast_to(hours, shape).ravel()
-    decisions = (decisions + np.zeros((*shape, width))).reshape(len(case_hour), width)
+    decisions = (decisions + np.zeros((*shape, count))).reshape(len(case_hour), count)
     cases, outages = np.broadcast_arrays(np.arange(len(case_hour)).reshape(shape), np.asarray(outage, np.int64))
     shape, cases, outages = cases.shape, cases.ravel(), outages.ravel()
 
@@ -78,76 +89,76 @@ def power_flow(
         kept, position = np.unique(same, return_inverse=True)
         case_hour, decisions, cases = case_hour[kept], decisions[kept], position[cases]
 
-    directions = directions_of(study, width)
-    set_mw, set_pu = unit_settings(study, decisions, case_hour)
-    on, power = running(study)[case_hour], injections_mva(study, np.zeros(running(study).shape))[case_hour] / base
-    np.add.at(power.T, directions.bus[:count], (decisions[:, :count] * directions.power[:count]).T)
+    directions = _directions(study, controls)
+    on, set_mw, set_pu = (each(study)[case_hour] for each in (running, unit_setpoints_mw, unit_setpoints_pu))
+    power = injections_mva(study, np.zeros(running(study).shape))[case_hour] / base
+    np.add.at(power.T, directions.bus[:count], (decisions * directions.power[:count]).T)
     np.add.at(power.T, grid.circuit.unit_bus, (set_mw * on).T / base)
-    controls = controls_of(grid, on, set_pu)
+    regulator, governor = _regulators(grid, on, set_pu), _governors(study, on, set_mw)
 
     # Every outage starts from its own intact state, so an answer never depends on what was solved before.
-    intact = None if alone else (search(grid, power, controls, np.full(len(power), INTACT), np.any(thorough)), cases)
-    on, set_mw, power, controls = on[cases], set_mw[cases], power[cases], controls[cases]
+    intact = None
+    if not alone:
+        intact = search(study, power, regulator, governor, np.full(len(power), INTACT), np.any(thorough)), cases
+    on, set_mw, power, regulator, governor = (each[cases] for each in (on, set_mw, power, regulator, governor))
     if len(state := np.flatnonzero(outages >= len(grid.branch_names))):
         unit = outages[state] - len(grid.branch_names)
         power[state, grid.circuit.unit_bus[unit]] -= (set_mw * on)[state, unit] / base
         on[state, unit] = False
-        controls[state] = controls_of(grid, on[state], set_pu[cases[state]])
-    states = search(grid, power, controls, outages, thorough, directions if sensitivities else None, intact)
+        regulator[state] = _regulators(grid, on[state], set_pu[cases[state]])
+        governor[state] = _governors(study, on[state], set_mw[state])
+    states = search(study, power, regulator, governor, outages, thorough, directions if sensitivities else None, intact)
 
     def shaped(values: np.ndarray) -> np.ndarray:
         return values.reshape(shape + values.shape[1:])
 
-    share, voltage = _shares(grid, on), shaped(states.voltage)
+    participation, voltage = shaped(states.participation), shaped(states.voltage)
     per_mw = None
     if sensitivities:
-        moved = np.full(width, -1)
-        if study.levers and width > count:
-            moved[study.lever_columns[0]] = study.levers.output_unit
-        solution = voltage, shaped(states.d_voltage), shaped(states.d_slack)
-        per_mw = Sensitivities(grid, shaped(outages), shaped(on), shaped(share), directions, moved, *solution)
+        moved = np.concatenate([np.full(count, -1), controls.units, np.full(len(controls.buses), -1)])
+        setting = grid, rating_of(study), shaped(outages), shaped(on), participation, directions, moved
+        per_mw = Sensitivities(*setting, voltage, shaped(states.d_voltage), shaped(states.d_slack))
     return Flow(
         hour=shaped(case_hour[cases]),
         outage=shaped(outages),
         solved=shaped(states.solved),
         voltage=voltage,
         vm_pu=np.abs(voltage),
-        loading_percent=shaped(states.current),
+        loading_percent=shaped(states.loading),
         on=shaped(on),
-        p_mw=shaped(set_mw * on + states.slack[:, None] * base * share),
-        q_mvar=shaped(_unit_q(grid, on, controls, states.held_q) * base),
+        p_mw=shaped(set_mw * on + states.taken * base),
+        participation=participation,
+        q_mvar=shaped(_unit_q(grid, on, regulator, states.held_q) * base),
         at_q_limit=shaped(states.pinned[:, grid.unit_held] * on),
         losses_mw=shaped(states.losses) * base,
-        load_mw=shaped(
-            (study.load_factor[case_hour] * grid.case_load_mva.real.sum() + decisions[:, :count].sum(axis=1))[cases]
-        ),
+        load_mw=shaped((study.load_factor[case_hour] * grid.case_load_mva.real.sum() + decisions.sum(axis=1))[cases]),
         _per_mw=per_mw,
     )
 
 
-def directions_of(study: Study, width: int) -> Directions:
+def _directions(study: Study, controls: Controls) -> Directions:
     """What one unit more of each decision does at its bus."""
-    grid, levers = study.grid, study.levers
+    grid = study.grid
     rows = [(grid.load_bus[each.load], -complex(1, each.q_over_p), 0.0) for each in study.aggregators]
-    if levers and width > len(rows):
-        rows += [(bus, 1 + 0j, 0.0) for bus in grid.circuit.unit_bus[levers.output_unit]]
-        rows += [(bus, 0j, 1.0) for bus in levers.voltage_bus]
+    rows += [(bus, 1 + 0j, 0.0) for bus in grid.circuit.unit_bus[controls.units]]
+    rows += [(bus, 0j, 1.0) for bus in controls.buses]
     bus, power, voltage = np.array(rows, complex).reshape(-1, 3).T
     return Directions(bus.real.astype(np.int64), power / grid.base_mva, voltage.real.copy())
 
 
-def _shares(grid: Grid, on: Bools) -> Floats:
-    """Each unit's share of the slack. With nobody to take it, the shares are zero and the state has no solution."""
-    share = on * grid.unit_share
-    return share / np.maximum(share.sum(axis=-1, keepdims=True), 1e-300)
+def _governors(study: Study, on: Bools, set_mw: Floats) -> Floats:
+    """`States.governor`. With nobody to take the slack, the shares are zero and the state has no solution."""
+    grid, share = study.grid, study.grid.shares(on)
+    ends_mw = (grid.min_p_mw, grid.max_p_mw) if study.saturation else (-np.inf, np.inf)
+    return np.stack([share, *(np.where(share > 0, end_mw - set_mw, 0) / grid.base_mva for end_mw in ends_mw)], axis=-1)
 
 
-def controls_of(grid: Grid, on: Bools, set_pu: Floats) -> Floats:
-    """`States.control`: the running units of a bus pool their shares and Q limits, and hold one voltage."""
-    control = np.zeros((len(on), len(grid.held_bus), 4))
-    each = _shares(grid, on), 0 * set_pu, np.where(on, grid.circuit.min_q, 0), np.where(on, grid.circuit.max_q, 0)
+def _regulators(grid: Grid, on: Bools, set_pu: Floats) -> Floats:
+    """`States.control`: the running units of a bus pool their Q limits, and hold one voltage."""
+    control = np.zeros((len(on), len(grid.held_bus), 3))
+    each = 0 * set_pu, np.where(on, grid.circuit.min_q, 0), np.where(on, grid.circuit.max_q, 0)
     np.add.at(control.swapaxes(0, 1), grid.unit_held, np.stack(each, axis=-1).swapaxes(0, 1))
-    control[:, grid.unit_held, 1] = set_pu
+    control[:, grid.unit_held, 0] = set_pu
     return control
 
 
@@ -155,6 +166,6 @@ def _unit_q(grid: Grid, on: Bools, control: Floats, held_q: Floats) -> Floats:
     """The units of a bus all stand at the same point of their reactive ranges."""
     if len(grid.held_bus) == len(grid.unit_index):
         return held_q * on
-    low, high, at = control[..., 2], control[..., 3], grid.unit_held
+    low, high, at = control[..., 1], control[..., 2], grid.unit_held
     along = (held_q - low) / np.maximum(high - low, 1e-300) * (high > low)
     return on * (grid.circuit.min_q + along[:, at] * (grid.circuit.max_q - grid.circuit.min_q))

@@ -18,21 +18,25 @@ from evlab.quantities import Bools, Complexes, Floats, Ints
 CONVERGED_PU = 1e-8
 BRINK_PU = 1e-7
 MAX_STEPS = 60
+_ROUNDING_PU = 1e-12
 
 
 class States(NamedTuple):
-    """A batch of states in per unit, a row each. Solving changes all but the first three in place."""
+    """A batch of states in per unit, a row each. Solving changes all but the first four in place."""
 
     power: Complexes  # (states, buses) injected, before the slack and the units' reactive power
-    control: Floats  # (states, held buses, 4) their units' share of the slack, set-point, least Q and most Q
+    control: Floats  # (states, held buses, 3) their units' set-point, least Q and most Q
+    governor: Floats  # (states, units, 3) each one's share of the slack, and the least and most of it that it can take
     outage: Ints  # (states,)
     voltage: Complexes  # (states, buses)
     slack: Floats  # (states,) the power that the units share
+    taken: Floats  # (states, units) each one's part of it
+    participation: Floats  # (states, units) each one's part of a little more
     pinned: Ints  # (states, held buses) +1 at the upper Q limit, -1 at the lower, 0 holding its voltage
     solved: Bools  # (states,)
     held_q: Floats  # (states, held buses)
     losses: Floats  # (states,)
-    current: Floats  # (states, branches) at the worse end, times that end's weight
+    loading: Floats  # (states, branches) in percent, at the worse end
     d_voltage: Complexes  # (states, directions, buses) per unit of each direction
     d_slack: Floats  # (states, directions)
 
@@ -45,9 +49,17 @@ class Directions(NamedTuple):
     voltage: Floats  # of the set-point
 
 
-class Work(NamedTuple):
-    """Scratch arrays, reused from state to state."""
+class Rating(NamedTuple):
+    """How a branch's loading is measured."""
 
+    percent_per_pu: Floats  # (branches, 2) at each end
+    apparent: bool  # of power, or else of current
+
+
+class Work(NamedTuple):
+    """Arrays that are reused from state to state."""
+
+    held_bus: Ints  # the buses that have units, each once
     blocks: Complexes  # (buses + 2 links, 2) the Jacobian, then its factors
     share: Complexes  # (buses,) the Jacobian's column for the slack
     flowing: Complexes  # (buses,) the power that leaves each bus at the present voltages
@@ -83,7 +95,7 @@ def _sum_flows(circuit: Circuit, outage: int, voltage: Complexes, flowing: Compl
 
 
 @_inner
-def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, control: Floats, voltage: Complexes, work: Work) -> None:
+def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, factors: Floats, voltage: Complexes, work: Work) -> None:
     """With s = V_i conj(Y_ij V_j), block (i, j) has the columns -js and s. A held voltage replaces a Q row."""
     blocks, free = work.blocks, work.free
     for block in range(len(blocks)):
@@ -104,8 +116,8 @@ def _build_jacobian(circuit: Circuit, plan: Plan, outage: int, control: Floats, 
         blocks[bus, 0] = complex(-s.imag, s.real * free[bus])
         blocks[bus, 1] = complex(own.real, own.imag if free[bus] else 1.0)
         work.share[bus] = 0j
-    for unit in range(len(control)):
-        work.share[circuit.unit_bus[unit]] = -control[unit, 0]
+    for unit in range(len(factors)):
+        work.share[circuit.unit_bus[unit]] -= factors[unit]
 
 
 @_inner
@@ -156,22 +168,60 @@ def _substitute(plan: Plan, blocks: Complexes, share: Complexes, step: Complexes
 
 
 @_inner
+def _share_out(governor: Floats, slack: float, taken: Floats, participation: Floats) -> None:
+    """Divide the slack by the units' shares. One that reaches a P limit stays there, and the others share the rest.
+
+    Each pass holds the units on the side that is passed by more, as those stay held whatever the others do.
+    """
+    least = most = 0.0
+    for unit in range(len(taken)):
+        taken[unit], participation[unit] = 0.0, governor[unit, 0]
+        least, most = least + governor[unit, 1], most + governor[unit, 2]
+    if not least < slack < most:  # no unit has room, so all pass their limits together
+        side, rest = (2, slack - most) if slack >= most else (1, slack - least)
+        for unit in range(len(taken)):
+            taken[unit] = governor[unit, side] + participation[unit] * rest
+        return
+    while True:
+        above = below = kept = 0.0
+        for unit in range(len(taken)):
+            if participation[unit] > 0:
+                taken[unit] = participation[unit] * slack
+                above += max(taken[unit] - governor[unit, 2], 0.0)
+                below += max(governor[unit, 1] - taken[unit], 0.0)
+        if above + below < _ROUNDING_PU:
+            return
+        side, sign = (2, 1.0) if above >= below else (1, -1.0)
+        for unit in range(len(taken)):
+            if participation[unit] > 0 and sign * (taken[unit] - governor[unit, side]) > 0:
+                taken[unit], participation[unit] = governor[unit, side], 0.0
+                slack -= taken[unit]
+            kept += participation[unit]
+        for unit in range(len(taken)):
+            participation[unit] = participation[unit] / kept if kept > 0 else governor[unit, 0]
+        if kept == 0:  # only rounding can hold them all
+            return
+
+
+@_inner
 def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float:
     """Put what each equation lacks in `work.step`, and return the largest."""
     step, pinned, control = work.step, states.pinned[state], states.control[state]
     for bus in range(len(step)):
         step[bus] = states.power[state, bus] - work.flowing[bus]
+    _share_out(states.governor[state], states.slack[state], states.taken[state], states.participation[state])
+    for unit in range(len(circuit.unit_bus)):
+        step[circuit.unit_bus[unit]] += states.taken[state, unit]
     for unit in range(len(pinned)):
-        bus = circuit.unit_bus[unit]
-        step[bus] += control[unit, 0] * states.slack[state]
+        bus = work.held_bus[unit]
         states.held_q[state, unit] = -step[bus].imag
-        if control[unit, 2] == control[unit, 3]:  # with no reactive range, or none running, it holds no voltage
+        if control[unit, 1] == control[unit, 2]:  # with no reactive range, or none running, it holds no voltage
             pinned[unit] = 1
         work.free[bus] = 1.0 if pinned[unit] else 0.0
         if pinned[unit]:
-            step[bus] += complex(0.0, control[unit, 3] if pinned[unit] > 0 else control[unit, 2])
+            step[bus] += complex(0.0, control[unit, 2] if pinned[unit] > 0 else control[unit, 1])
         else:
-            step[bus] = complex(step[bus].real, control[unit, 1] / _size(states.voltage[state, bus]) - 1)
+            step[bus] = complex(step[bus].real, control[unit, 0] / _size(states.voltage[state, bus]) - 1)
     largest = 0.0
     for bus in range(len(step)):
         size = abs(step[bus].real) + abs(step[bus].imag)
@@ -180,18 +230,18 @@ def _mismatch(circuit: Circuit, states: States, state: int, work: Work) -> float
 
 
 @_inner
-def _switch(circuit: Circuit, control: Floats, voltage: Complexes, unit_q: Floats, pinned: Ints) -> bool:
+def _switch(work: Work, control: Floats, voltage: Complexes, unit_q: Floats, pinned: Ints) -> bool:
     """The Q limits of (7). Units are freed only in a step that pins none, which keeps them from cycling."""
     changed = False
     for unit in range(len(pinned)):
-        above = unit_q[unit] > control[unit, 3] + CONVERGED_PU
-        if not pinned[unit] and (above or unit_q[unit] < control[unit, 2] - CONVERGED_PU):
+        above = unit_q[unit] > control[unit, 2] + CONVERGED_PU
+        if not pinned[unit] and (above or unit_q[unit] < control[unit, 1] - CONVERGED_PU):
             pinned[unit], changed = 1 if above else -1, True
     if changed:
         return True
     for unit in range(len(pinned)):
-        rise = _size(voltage[circuit.unit_bus[unit]]) - control[unit, 1]
-        if pinned[unit] * rise > CONVERGED_PU and control[unit, 2] < control[unit, 3]:
+        rise = _size(voltage[work.held_bus[unit]]) - control[unit, 0]
+        if pinned[unit] * rise > CONVERGED_PU and control[unit, 1] < control[unit, 2]:
             pinned[unit], changed = 0, True
     return changed
 
@@ -212,34 +262,37 @@ def _move(voltage: Complexes, step: Complexes) -> bool:
 
 
 @_inner
-def _measure(circuit: Circuit, weight: Floats, states: States, state: int) -> None:
-    """Branch currents for (10) and losses for (3)."""
+def _measure(circuit: Circuit, rating: Rating, states: States, state: int) -> None:
+    """Branch loadings for (10) and losses for (3)."""
     y, voltage, losses = circuit.admittance, states.voltage[state], 0.0
     for branch in range(len(y)):
-        states.current[state, branch] = 0.0
+        states.loading[state, branch] = 0.0
         if branch != states.outage[state]:
             f, t = voltage[numba.uint64(circuit.from_bus[branch])], voltage[numba.uint64(circuit.to_bus[branch])]
             a, b = y[branch, 0] * f + y[branch, 1] * t, y[branch, 2] * f + y[branch, 3] * t
             losses += f.real * a.real + f.imag * a.imag + t.real * b.real + t.imag * b.imag
-            at_from = (a.real**2 + a.imag**2) * weight[branch, 0] ** 2
-            at_to = (b.real**2 + b.imag**2) * weight[branch, 1] ** 2
-            states.current[state, branch] = math.sqrt(at_from if at_from > at_to else at_to)
+            at_from = (a.real**2 + a.imag**2) * rating.percent_per_pu[branch, 0] ** 2
+            at_to = (b.real**2 + b.imag**2) * rating.percent_per_pu[branch, 1] ** 2
+            if rating.apparent:
+                at_from, at_to = at_from * (f.real**2 + f.imag**2), at_to * (t.real**2 + t.imag**2)
+            states.loading[state, branch] = math.sqrt(at_from if at_from > at_to else at_to)
     states.losses[state] = losses
 
 
 @_inner
-def factorise_at(circuit: Circuit, plan: Plan, outage: int, control: Floats, voltage: Complexes, work: Work) -> None:
+def _factorise_at(circuit: Circuit, plan: Plan, states: States, state: int, work: Work) -> None:
     """The Jacobian at a solution. A unit that is just on its Q limit still answers to its set-point."""
+    outage, control, voltage = states.outage[state], states.control[state], states.voltage[state]
     for unit in range(len(control)):
-        away = abs(_size(voltage[circuit.unit_bus[unit]]) - control[unit, 1]) >= BRINK_PU
-        work.free[circuit.unit_bus[unit]] = away or control[unit, 2] == control[unit, 3]
+        away = abs(_size(voltage[work.held_bus[unit]]) - control[unit, 0]) >= BRINK_PU
+        work.free[work.held_bus[unit]] = away or control[unit, 1] == control[unit, 2]
     _sum_flows(circuit, outage, voltage, work.flowing)
-    _build_jacobian(circuit, plan, outage, control, voltage, work)
+    _build_jacobian(circuit, plan, outage, states.participation[state], voltage, work)
     _factorise(plan, work.blocks, work.share)
 
 
 @_inner
-def push(directions: Directions, k: int, voltage: Complexes, work: Work) -> complex:
+def _push(directions: Directions, k: int, voltage: Complexes, work: Work) -> complex:
     """What direction k adds to the two equations of its bus."""
     bus, power = directions.bus[k], directions.power[k]
     return complex(power.real, power.imag if work.free[bus] else directions.voltage[k] / _size(voltage[bus]))
@@ -247,11 +300,11 @@ def push(directions: Directions, k: int, voltage: Complexes, work: Work) -> comp
 
 @cached
 def solve_states(
-    circuit: Circuit, plan: Plan, weight: Floats, directions: Directions, near_pu: float, states: States, work: Work
+    circuit: Circuit, plan: Plan, weight: Rating, directions: Directions, near_pu: float, states: States, work: Work
 ) -> None:
     """Solve each state from the voltages that it holds. Q limits switch once the mismatch is under `near_pu`.
 
-    `circuit.unit_bus` names each held bus once. The Jacobian at the solution gives the response to each direction.
+    The Jacobian at the solution gives the response to each direction.
     """
     for state in range(len(states.outage)):
         outage, control, voltage, solved = states.outage[state], states.control[state], states.voltage[state], False
@@ -259,13 +312,13 @@ def solve_states(
         for _ in range(MAX_STEPS):
             _sum_flows(circuit, outage, voltage, work.flowing)
             mismatch = _mismatch(circuit, states, state, work)
-            if mismatch < near_pu and _switch(circuit, control, voltage, states.held_q[state], states.pinned[state]):
+            if mismatch < near_pu and _switch(work, control, voltage, states.held_q[state], states.pinned[state]):
                 mismatch, last = _mismatch(circuit, states, state, work), 0.0
             elif mismatch < CONVERGED_PU:
                 solved = True
                 break
             if mismatch > 0.02 * last:  # while the old factors gain nearly two digits a step, keep them
-                _build_jacobian(circuit, plan, outage, control, voltage, work)
+                _build_jacobian(circuit, plan, outage, states.participation[state], voltage, work)
                 _factorise(plan, work.blocks, work.share)
             last = mismatch
             states.slack[state] += _substitute(plan, work.blocks, work.share, work.step)
@@ -274,11 +327,11 @@ def solve_states(
         states.solved[state] = solved
         _measure(circuit, weight, states, state)
         if solved and len(directions.bus):
-            factorise_at(circuit, plan, outage, control, voltage, work)
+            _factorise_at(circuit, plan, states, state, work)
             for k in range(len(directions.bus)):
                 for bus in range(len(voltage)):
                     work.step[bus] = 0j
-                work.step[directions.bus[k]] = push(directions, k, voltage, work)
+                work.step[directions.bus[k]] = _push(directions, k, voltage, work)
                 states.d_slack[state, k] = _substitute(plan, work.blocks, work.share, work.step)
                 for bus in range(len(voltage)):
                     states.d_voltage[state, k, bus] = voltage[bus] * complex(work.step[bus].imag, work.step[bus].real)

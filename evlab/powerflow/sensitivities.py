@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from evlab.grid import Grid
-from evlab.powerflow.newton import Directions
+from evlab.powerflow.newton import Directions, Rating
 from evlab.quantities import Bools, Complexes, Floats, Ints
 
 At = tuple[Ints, ...]  # index arrays that pick states out of a batch
@@ -14,15 +14,17 @@ At = tuple[Ints, ...]  # index arrays that pick states out of a batch
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """Derivatives per MW of charging, then per unit of any lever. Each has its `Flow` field's shape, then (decisions,).
+    """Derivatives per MW of charging, then per unit of any control. Each has its `Flow` field's shape, then (decisions,).
 
-    The methods give chosen entries only, which is all that a large grid can afford.
+    The methods give chosen entries only, which is all that a large grid can afford. A set output counts as moving its
+    unit even where an outage has saturated that unit, as any but a small move does.
     """
 
     _grid: Grid
+    _rating: Rating
     _outage: Ints
     _on: Bools
-    _share: Floats
+    _participation: Floats
     _directions: Directions
     _moved: Ints  # (decisions,) the unit whose output each one is, or -1
     _voltage: Complexes
@@ -43,6 +45,11 @@ class Sensitivities:
     def slack_mw(self) -> Floats:
         """Of the power that the units share."""
         return self._d_slack * self._acts * self._grid.base_mva
+
+    @cached_property
+    def total_mw(self) -> Floats:
+        """Of all the units' outputs together."""
+        return self.slack_mw + (self._acts & (self._moved >= 0))
 
     @cached_property
     def vm_pu(self) -> Floats:
@@ -74,7 +81,7 @@ class Sensitivities:
 
     @property
     def load_mw(self) -> Floats:
-        """1 for charging and 0 for a lever, of shape (decisions,)."""
+        """1 for charging and 0 for a control, of shape (decisions,)."""
         return (self._directions.power.real < 0).astype(float)
 
     @cached_property
@@ -94,7 +101,7 @@ class Sensitivities:
 
     def first(self, count: int) -> "Sensitivities":
         """Those of the first states."""
-        each = "_outage", "_on", "_share", "_voltage", "_d_voltage", "_d_slack"
+        each = "_outage", "_on", "_participation", "_voltage", "_d_voltage", "_d_slack"
         return replace(self, **{name: getattr(self, name)[:count] for name in each})
 
     def of_buses(self, at: At, bus: Ints) -> Floats:
@@ -104,20 +111,32 @@ class Sensitivities:
 
     def of_branches(self, at: At, branch: Ints) -> Floats:
         """Of the loading of one branch in each chosen state, at its worse end."""
-        circuit, percent = self._grid.circuit, self._grid.percent_per_pu[branch]
-        f, t, y = circuit.from_bus[branch], circuit.to_bus[branch], circuit.admittance[branch]
+        loading, change = self.complex_loading(at, branch)
+        return (change * (loading.conj() / np.maximum(np.abs(loading), 1e-9))[..., None]).real
+
+    def complex_loading(self, at: At, branch: Ints) -> tuple[Complexes, Complexes]:
+        """That loading as an active and a reactive part, and their derivatives, which are far more nearly constant."""
+        circuit, percent = self._grid.circuit, self._rating.percent_per_pu[branch]
+        buses, y = (circuit.from_bus[branch], circuit.to_bus[branch]), circuit.admittance[branch]
+        (f, t), (d_f, d_t) = ([each[*at, bus] for bus in buses] for each in (self._voltage, self.voltage))
         by_from, by_to = y[..., ::2] * percent, y[..., 1::2] * percent
-        ends = by_from * self._voltage[*at, f][..., None] + by_to * self._voltage[*at, t][..., None]
-        first = np.abs(ends[..., 0]) > np.abs(ends[..., 1])
-        current, by_from, by_to = (np.where(first, x[..., 0], x[..., 1]) for x in (ends, by_from, by_to))
-        along = current.conj() * ((branch != self._outage[at]) / np.maximum(np.abs(current), 1e-9))
-        change = (along * by_from)[..., None] * self.voltage[*at, f] + (along * by_to)[..., None] * self.voltage[*at, t]
-        return change.real
+        ends = np.stack([f, t], axis=-1)
+        turn = ends if self._rating.apparent else ends / np.abs(ends)
+        loading = turn * (by_from * f[..., None] + by_to * t[..., None]).conj()
+        first = np.abs(loading[..., 0]) > np.abs(loading[..., 1])
+        live = branch != self._outage[at]
+        loading, turn, by_from, by_to, end = (
+            np.where(first, x[..., 0], x[..., 1])[..., None] for x in (loading, turn, by_from, by_to, ends)
+        )
+        relative = np.where(first[..., None], d_f, d_t) * (end.conj() * np.abs(end) ** -2)
+        change = loading * (relative if self._rating.apparent else 1j * relative.imag)
+        change += turn * (by_from * d_f + by_to * d_t).conj()
+        return loading[..., 0] * live, change * live[..., None]
 
     def of_units(self, at: At, unit: Ints) -> Floats:
         """Of the output of one unit in each chosen state."""
         own = (unit[..., None] == self._moved) & self._acts[at]
-        return self._share[*at, unit][..., None] * self.slack_mw[at] + own
+        return self._participation[*at, unit][..., None] * self.slack_mw[at] + own
 
     def _every(self, count: int) -> tuple[At, Ints]:
         *at, item = np.indices((*self._outage.shape, count), sparse=True)

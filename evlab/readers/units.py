@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from evlab.errors import WARNING
-from evlab.generation.units import COSTS, TIMING
+from evlab.generators import COSTS, TIMING
 from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.readers.profiles import day_rows, read_axis
 from evlab.readers.schedules import NoSettings, report_reading

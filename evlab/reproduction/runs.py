@@ -10,7 +10,7 @@ from evlab.api import check, solve
 from evlab.dispatch import running
 from evlab.errors import InputError
 from evlab.generation.adequacy import given_commitment
-from evlab.generation.units import Commitment
+from evlab.generators import Commitment
 from evlab.powerflow import power_flow
 from evlab.quantities import Bools
 from evlab.result import Result

@@ -13,7 +13,7 @@ from evlab.generation.estimates import Estimates
 from evlab.generation.integer import Goal, propose
 from evlab.generation.learning import first_losses
 from evlab.generation.levers import with_plan
-from evlab.generation.units import fuel_usd
+from evlab.generators import fuel_usd
 from evlab.objectives import objectives
 from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
 from evlab.result import Result

@@ -39,6 +39,7 @@ def _counted(value: Any) -> dict[str, Any]:
     parts = {field.name: getattr(value, field.name) for field in fields(value)}
     if isinstance(value, Grid):
         parts["plan"] = plan_for(value)  # as format 1 held it
+        parts["percent_per_mva"] = None  # it says what `percent_per_pu` does
         if len(set(value.circuit.unit_bus)) == len(value.circuit.unit_bus):
             parts["slack_weight"] = None  # the circuit's shares say the same
     for field in fields(value)[_FORMAT_1.get(type(value).__name__, len(parts)) :]:

@@ -61,9 +61,7 @@ def header(study: Study, plan: Plan) -> str:
 
 def lean(study: Study, fleets: bool = False) -> Study:
     """The study without what a power flow never reads: the pandapower net, the notes and, unless asked, the fleets."""
-    aggregators = (
-        study.aggregators if fleets else tuple(replace(a, fleet=None, overfull=None) for a in study.aggregators)
-    )
+    aggregators = study.aggregators if fleets else tuple(replace(a, fleet=None) for a in study.aggregators)
     return replace(study, name="", net=None, grid=replace(study.grid), aggregators=aggregators, notes=())  # type: ignore[arg-type]
 
 

@@ -13,10 +13,9 @@ from evlab.limits import SOLVED
 from evlab.objectives import objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
-from evlab.solvers.descent import MAX_STEPS, Descent, Loop
+from evlab.solvers.descent import Descent, Loop
 from evlab.solvers.lagrangian import Response
 from evlab.solvers.slave import Cut, cut_rows, solve_slave
-from evlab.solvers.tangents import join
 from evlab.study import Study
 
 MAX_ITERATIONS = 50
@@ -38,7 +37,8 @@ class Iteration:
     responses: tuple[tuple[Response, ...], ...] = ()  # for each model, the prices tried
     cuts: tuple[Cut, ...] = ()
     longest_slave_s: float = 0.0
-    solver: str = "master"  # or "direct"
+    solver: str = "master"  # or "direct", or "ipopt", whose `models` are its steps
+    limit_cuts: int = 0  # in IPOPT's problem, which has a cut for each limit and needs no slave
 
 
 Report = Callable[[Iteration], None]
@@ -65,25 +65,26 @@ def benders(
 
     "blocked" means that a slave or the master has no answer. Cuts from an AC model can be wrong, so that is no proof.
     """
-    ending, master = decompose(Loop, Slaves(study), relaxation, max_iterations, report)
+    ending, master = decompose(study, relaxation, max_iterations, report)
     return ending, master.schedule_mw, master.screening()
 
 
 def decompose(
-    loop: type[Loop], slaves: "Slaves", relaxation: bool, most: int, report: Report, deadline: float = math.inf
+    study: Study, relaxation: bool, most: int, report: Report, deadline: float = math.inf
 ) -> tuple[Ending, Descent]:
-    """`benders` with any kind of master and slaves. It returns the whole master, not only its schedule."""
-    study, master, best = slaves.study, None, None
+    """`benders`, with a deadline. It returns the whole master, not only its schedule."""
+    cuts, master, best = list[Cut](), None, None
     for iteration in count(1):
         began = perf_counter()
-        master = loop(study, slaves.rows, master).descend(relaxation, slaves.master_steps, deadline)
+        master = Loop(study, cut_rows(study, cuts), master).descend(relaxation, deadline=deadline)
         master_s, screener = perf_counter() - began, master.loop.screener
         screening = (screener.quick if master.feasible else screener.rough)(master.schedule_mw)
         if master.converged and not screening.violated(by=SOLVED):
             screening = master.screening()
         violated = screening.violated(by=SOLVED)
-        ending = slaves.ending(master, bool(violated))
-        new, longest_s, stuck = ([], 0.0, False) if ending else slaves.solve(master.schedule_mw, screening)
+        ending = _ending(master, bool(violated))
+        new, longest_s, stuck = ([], 0.0, False) if ending else _solve_slaves(study, master.schedule_mw, screening)
+        cuts += new
         report(record(study, master, screening, master_s, cuts=tuple(new), longest_slave_s=longest_s))
         depth = screening.unwaived.max(axis=1).clip(0, 1e9).sum()
         if best is None or depth <= best[0] or not violated:
@@ -94,32 +95,26 @@ def decompose(
     return ending or ("blocked" if stuck else "stopped"), best[1]
 
 
-class Slaves:
-    """The paper's: a slave (14) for each violated state, whose cut (15) is kept for good."""
+def _ending(master: Descent, violated: bool) -> Ending | None:
+    if violated and not master.feasible:
+        return "blocked"
+    if not master.converged:
+        return "stopped"
+    return None if violated else "converged"
 
-    master_steps = MAX_STEPS
 
-    def __init__(self, study: Study) -> None:
-        self.study, self.rows = study, cut_rows(study, [])
-
-    def ending(self, master: Descent, violated: bool) -> Ending | None:
-        if violated and not master.feasible:
-            return "blocked"
-        return "stopped" if not master.converged else None if violated else "converged"
-
-    def solve(self, schedule_mw: Floats, screening: Screening) -> tuple[list[Cut], float, bool]:
-        """The new cuts, the longest slave's time, and whether a slave had no answer."""
-        new: list[Cut] = []
-        longest_s = 0.0
-        for hour, outage in screening.violated(by=SOLVED, each=_SLAVES_PER_LIMIT):
-            began = perf_counter()
-            cut = solve_slave(self.study, schedule_mw, hour, outage)
-            longest_s = max(longest_s, perf_counter() - began)
-            if cut is None:
-                return new, longest_s, True
-            new.append(cut)
-        self.rows = join(self.rows, cut_rows(self.study, new))
-        return new, longest_s, False
+def _solve_slaves(study: Study, schedule_mw: Floats, screening: Screening) -> tuple[list[Cut], float, bool]:
+    """A slave (14) for each violated state: their cuts (15), the longest one's time, and whether one had no answer."""
+    new: list[Cut] = []
+    longest_s = 0.0
+    for hour, outage in screening.violated(by=SOLVED, each=_SLAVES_PER_LIMIT):
+        began = perf_counter()
+        cut = solve_slave(study, schedule_mw, hour, outage)
+        longest_s = max(longest_s, perf_counter() - began)
+        if cut is None:
+            return new, longest_s, True
+        new.append(cut)
+    return new, longest_s, False
 
 
 def record(study: Study, descent: Descent, screening: Screening, seconds: float, **more: Any) -> Iteration:

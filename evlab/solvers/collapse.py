@@ -13,15 +13,11 @@ _HALVINGS = 12
 def find_edge(study: Study, charging_mw: Floats, hour: Ints, outage: Ints) -> tuple[Floats, Floats]:
     """For states with no solution, a charging just inside the edge and the edge's outward normal, a row each.
 
-    It bisects from a charging that has a solution: none at all, the most, or none with the highest set-points.
+    It bisects from a charging that has a solution: none at all, or else the most.
     Where none has one, the normal is zero. Its length makes the back-off worth 10 tolerances at least.
     """
-    at_mw, live, count = charging_mw.copy(), np.zeros(len(hour), bool), len(study.aggregators)
-    anchors = [charging_mw.copy() for _ in range(2 + bool(study.levers))]
-    for anchor, part in zip(anchors, (0, 1, 0), strict=False):
-        anchor[:, :count] = part * study.max_mw[hour]
-    voltages = study.lever_columns[1]
-    anchors[-1][:, voltages] = study.bounds[1][hour, voltages]
+    at_mw, live = charging_mw.copy(), np.zeros(len(hour), bool)
+    anchors = 0 * charging_mw, study.max_mw[hour]
     for anchor in anchors:
         at_mw[~live] = anchor[~live]
         live[~live] = power_flow(study, anchor[~live], hour[~live], outage[~live], thorough=anchor is anchors[0]).solved

@@ -12,7 +12,6 @@ from evlab.limits import SOLVED
 from evlab.quantities import HOURS, Floats
 from evlab.security import Screener, Screening
 from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
-from evlab.solvers.hourly import HourlyProblems
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
 from evlab.solvers.model import INTACT_DAY, PENALTY, Model, Point, build_model, cost_range, evaluate, hourly_weights
@@ -22,6 +21,7 @@ from evlab.study import Study
 MAX_STEPS = 300
 FLAT = 1e-8  # a step that promises less than this is not worth taking
 MOST_PER_HOUR = 12  # once an hour has this many states in the model, only its very worst is added
+_MEMORY = 20  # earlier points whose planes and rows stay in the model
 
 State = tuple[int, int]  # hour, outage
 Watch = Callable[[Screening], None]
@@ -42,7 +42,7 @@ class Step:
 class Descent:
     """Where the loop ended."""
 
-    schedule_mw: Floats  # (hours, decisions)
+    schedule_mw: Floats  # (hours, aggregators)
     converged: bool
     feasible: bool  # it keeps the limits and cuts that it was given
     steps: int  # models solved
@@ -59,12 +59,8 @@ class Loop:
     """Minimises the total (1) within the intact grid's limits and any `fixed` rows.
 
     It holds the best point so far, the centre, and what it has learnt around it. With `watch`, every trial is screened
-    and reported, and the limits of the violated states hold too. A study with levers brings a subclass.
+    and reported, and the limits of the violated states hold too.
     """
-
-    memory = 20  # earlier points whose planes and rows stay in the model
-    hourly: type = HourlyProblems
-    takes_over = False  # whether the direct solve carries on from a blocked master, or starts afresh
 
     def __init__(
         self, study: Study, fixed: Rows | None = None, start: Descent | None = None, watch: Watch | None = None
@@ -77,9 +73,9 @@ class Loop:
         self.responses: list[tuple[Response, ...]] = []
         self.damping, self.penalty, self.raised = np.zeros(HOURS), PENALTY, False
         self.worth = 0.0  # the cost that one tolerance less of violation justifies
-        schedule = start.schedule_mw if start else self.first_schedule()
+        schedule = start.schedule_mw if start else np.clip(study.forecast_mw, study.min_mw, study.max_mw)
         self.add_states(self.screener.rough, schedule)
-        self.centre, self.tangents = self.evaluate(schedule)
+        self.centre, self.tangents = evaluate(study, self.weights, schedule, self.states)
         self.fixed = self.centre.rows.edges() if fixed is None else join(fixed, self.centre.rows.edges())
 
     def descend(self, relaxation: bool, max_steps: int = MAX_STEPS, deadline: float = math.inf) -> Descent:
@@ -104,11 +100,8 @@ class Loop:
         feasible = bool(self.violation(self.centre).max() <= SOLVED)
         return Descent(self.centre.schedule_mw, converged, feasible, steps, tuple(self.responses), self.energy, self)
 
-    def first_schedule(self) -> Floats:
-        return np.clip(self.study.forecast_mw, self.study.min_mw, self.study.max_mw)
-
     def evaluate(self, schedule: Floats) -> tuple[Point, Tangents]:
-        return evaluate(self.study, self.weights, schedule, self.states, earlier=vars(self).get("tangents"))
+        return evaluate(self.study, self.weights, schedule, self.states, earlier=self.tangents)
 
     def build_model(self) -> Model:
         known = self.centre, self.tangents, self.others, self.fixed
@@ -118,7 +111,7 @@ class Loop:
         """By prices (11) or whole."""
         if relaxation:
             start = np.pad(self.price, (0, len(self.energy) - len(self.price)))
-            response, tried = find_prices(model, self.energy, start, self.hourly)
+            response, tried = find_prices(model, self.energy, start)
             self.responses.append(tuple(tried))
             schedule, self.price = response.schedule_mw, response.price
         else:
@@ -157,7 +150,7 @@ class Loop:
             self.worth = min(max(self.worth, 2 * step.dearer / step.safer), self.penalty)
         safer = self.violation(centre).sum() - self.violation(trial).sum()
         keep = not allowed or centre.cost - trial.cost + self.worth * safer > 0
-        self.others = [*self.others, centre if keep else trial][-self.memory :]
+        self.others = [*self.others, centre if keep else trial][-_MEMORY:]
         if keep:
             self.centre, self.tangents, self.damping = trial, tangents, self.damping / 2
         else:  # shorten the steps of the hours in which a plane or a row overshot
@@ -167,9 +160,6 @@ class Loop:
 
     def violation(self, point: Point) -> Floats:
         return np.maximum(point.worst, self.fixed.worst(point.schedule_mw, len(self.states)))
-
-    def marginal(self) -> Floats | None:
-        return None
 
     def add_states(self, screen: Callable[[Floats], Screening], schedule: Floats) -> bool:
         """When watching, screen a schedule, and say whether that brought new states into the model."""

@@ -7,6 +7,7 @@ import numpy as np
 from evlab.errors import InputError, errors_at
 from evlab.quantities import Bools, Floats
 from evlab.study import Study, check_energy
+from evlab.vehicles import violated_sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +17,6 @@ class EnergyRows:
     member: Floats  # (rows, hours, aggregators) 1 where the row counts that decision
     energy_mwh: Floats  # (rows,)
     equal: Bools  # (rows,) False for an upper limit
-    slack_mwh: Floats | float = 0.0  # (rows,) a further gap that counts as none
 
     def __len__(self) -> int:
         return len(self.equal)
@@ -28,22 +28,19 @@ class EnergyRows:
     @property
     def tolerance_mwh(self) -> Floats:
         """The gap that counts as none."""
-        return 1e-9 * np.maximum(self.energy_mwh, self.energy_mwh.max() * 1e-2) + self.slack_mwh
+        return 1e-9 * np.maximum(self.energy_mwh, self.energy_mwh.max() * 1e-2)
 
     def met_by(self, schedule_mw: Floats) -> bool:
         """Whether a schedule keeps every row, to within a solver's accuracy."""
         gap = self.gap_mwh(schedule_mw)
         return bool((np.where(self.equal, np.abs(gap), gap) <= 100 * self.tolerance_mwh).all())
 
-    def and_limits(self, member: Floats, most_mwh: Floats, slack_mwh: float = 0.0) -> "EnergyRows":
-        """These rows and some upper limits. The same object comes back when none of those is new."""
-        known = {each.tobytes() for each in np.column_stack([self.member.reshape(len(self), -1), self.energy_mwh])}
-        new = [np.append(each, most).tobytes() not in known for each, most in zip(member, most_mwh, strict=True)]
-        if not any(new):
+    def and_limits(self, member: Floats, most_mwh: Floats) -> "EnergyRows":
+        """These rows and some upper limits. The same object comes back when there are none."""
+        if not len(most_mwh):
             return self
-        more = member[new], most_mwh[new], np.zeros(sum(new), bool), np.full(sum(new), slack_mwh)
-        own: list[np.ndarray] = [self.member, self.energy_mwh, self.equal, self.slack_mwh + np.zeros(len(self))]
-        return EnergyRows(*(np.append(old, added, axis=0) for old, added in zip(own, more, strict=True)))
+        equal = np.append(self.equal, np.zeros(len(most_mwh), bool))
+        return EnergyRows(np.concatenate([self.member, member]), np.append(self.energy_mwh, most_mwh), equal)
 
 
 def energy_rows(study: Study) -> EnergyRows:
@@ -59,8 +56,7 @@ def energy_rows(study: Study) -> EnergyRows:
                 f'{study.name}: energy "vehicle" needs vehicles, but aggregator "{aggregator.name}" is only a table. '
                 'Give it `vehicles = N` or `log = "FILE"`, or use energy "aggregator".'
             )
-    member = np.zeros((len(groups), *study.bounds[0].shape))
-    member[..., :count] = groups[:, None]
+    member = np.repeat(groups[:, None], len(study.forecast_mw), axis=1)
     return EnergyRows(member, np.clip(need, low, high), np.ones(len(need), bool))
 
 
@@ -70,8 +66,8 @@ def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> Ene
     The same object comes back when there is nothing to add.
     """
     for column, aggregator in enumerate(study.aggregators if study.energy == "vehicle" else ()):
-        assert aggregator.fleet and aggregator.overfull
-        sets, most_mwh = aggregator.overfull(aggregator.fleet, schedule_mw[:, column])
+        assert aggregator.fleet
+        sets, most_mwh = violated_sets(aggregator.fleet, schedule_mw[:, column])
         member = np.zeros((len(sets), *schedule_mw.shape))
         member[..., column] = sets
         new = ~(member[:, None] == rows.member).all(axis=(2, 3)).any(axis=1)

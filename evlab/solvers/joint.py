@@ -8,7 +8,7 @@ from scipy import sparse
 
 from evlab.quantities import HOURS, Floats, Ints
 from evlab.solvers.energy import EnergyRows
-from evlab.solvers.model import HOLD, Model
+from evlab.solvers.model import Model
 
 _COST_UNIT = 1e-2  # brings the numbers near 1
 
@@ -18,8 +18,6 @@ def solve_jointly(model: Model, energy: EnergyRows) -> tuple[Floats, Floats]:
     import cvxpy as cp  # a second's import that the paper's method does not need
 
     unit_mw = np.maximum(model.max_mw, 1e-3 * model.max_mw.max() or 1.0)  # a day with no charging has no size
-    if model.holds is not None:  # levers are in MW and in pu, and their bounds say little about their steps
-        unit_mw = np.sqrt(_COST_UNIT / 100 / np.einsum("taa->ta", model.curvature))
     flat = unit_mw.ravel()
     step = cp.Variable(flat.size)  # from the centre, in units of each upper bound
     height = cp.Variable(HOURS)  # of each hour's highest plane
@@ -52,11 +50,6 @@ def solve_jointly(model: Model, energy: EnergyRows) -> tuple[Floats, Floats]:
     curvature = sparse.block_diag(list(model.curvature * unit_mw[:, :, None] * unit_mw[:, None]), "csc")
     smooth = model.gradient.ravel() * flat @ step + cp.quad_form(step, curvature / 2, assume_PSD=True)
     cost = (smooth / _COST_UNIT + cp.sum(height)) / depth + model.penalty / _COST_UNIT * cp.sum(excess)
-    if (holds := model.holds) is not None and len(holds.hour):
-        slipped = cp.Variable(HOURS, nonneg=True)
-        past = holds.excess(model.centre_mw[holds.hour]) + by_hour(holds.hour, holds.gradient) @ step
-        constraints.append(past / depth <= slipped[holds.hour])
-        cost += HOLD * model.penalty / _COST_UNIT * cp.sum(slipped)
     largest = max(model.penalty, curvature.max() / depth) / _COST_UNIT
     for unit in (1.0, np.sqrt(largest), largest):  # huge coefficients can defeat the solver; a larger unit is coarser
         problem = cp.Problem(cp.Minimize(cost / unit), constraints)

@@ -25,14 +25,12 @@ class Response:
     gap_mwh: Floats  # (rows,) scheduled less required; the slope of the dual function
 
 
-def find_prices(
-    model: Model, energy: EnergyRows, price: Floats | None = None, hourly: Callable = HourlyProblems
-) -> tuple[Response, list[Response]]:
+def find_prices(model: Model, energy: EnergyRows, price: Floats | None = None) -> tuple[Response, list[Response]]:
     """Climb the dual function from `price`. Returns the response that meets the energy rows, and every one tried.
 
     Raises ArithmeticError if the prices do not settle.
     """
-    problems, tried = hourly(model), []
+    problems, tried = HourlyProblems(model), []
 
     def respond(price: Floats) -> Response:
         schedule = problems.respond(np.tensordot(price, energy.member, 1))

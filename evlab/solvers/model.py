@@ -13,12 +13,11 @@ import numpy as np
 from evlab import objectives
 from evlab.grid import INTACT
 from evlab.quantities import HOURS, Bools, Floats
-from evlab.solvers.tangents import NO_LIMIT, Choose, Rows, Tangents, join, linearise
+from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
 from evlab.study import Study
 
 # The first price for passing a limit by one tolerance in one state: thousands of times what keeping it usually costs.
 PENALTY = 0.1
-HOLD = 30  # how many times dearer it is to pass a hold
 _ROUNDING = 1e-13  # a plane may lie this far above the true cost without counting as an overshoot
 
 INTACT_DAY = tuple((hour, INTACT) for hour in range(HOURS))
@@ -68,8 +67,6 @@ class Model:
     plane_slope: Floats  # (planes, hours, aggregators)
     limits: Rows
     penalty: float = PENALTY
-    holds: Rows | None = None  # rows that come before any limit
-    stiffness: Floats | float = 0.0  # (hours, aggregators) the curvature that one unit of damping adds
 
     def cost(self, schedule_mw: Floats) -> Floats:
         """Each hour's modelled cost above the centre's, without the penalty."""
@@ -80,8 +77,8 @@ class Model:
 
 def hourly_weights(study: Study) -> Floats:
     """What one hour's voltage, losses and deviation add to the total (1), once the weights sum to 1."""
-    weights, scales = objectives.weights_and_scales(study)
-    return weights / (weights.sum() * HOURS * scales)
+    weights = np.array(study.weights)
+    return weights / (weights.sum() * HOURS * objectives.scales(study))
 
 
 def evaluate(
@@ -89,19 +86,15 @@ def evaluate(
     weights: Floats,
     schedule_mw: Floats,
     states: Sequence[tuple[int, int]] = INTACT_DAY,
-    choose: Choose | None = None,
     earlier: Tangents | None = None,
 ) -> tuple[Point, Tangents]:
     """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with INTACT_DAY."""
     hour, outage = np.array(states).T
-    tangents = linearise(study, schedule_mw[hour], hour, outage, choose, earlier)
-    flow, low = tangents.flow.first(HOURS), study.bounds[0]
-    cost, gradient, curvature = np.zeros(HOURS), np.zeros(low.shape), np.zeros((*low.shape, low.shape[1]))
-    for weight, term in zip(np.delete(weights, 2), (*objectives.PAPER_TERMS, *study.terms), strict=True):
-        if weight:
-            cost += weight * term.hourly(study, flow)
-            gradient += weight * term.per_mw(study, flow)
-            curvature += weight * term.curvature(study, flow) if term.curvature else 0.0
+    tangents = linearise(study, schedule_mw[hour], hour, outage, earlier)
+    flow, (voltage, losses, _) = tangents.flow.first(HOURS), weights
+    cost = voltage * objectives.hourly_voltage(flow) + losses * objectives.hourly_losses(flow)
+    gradient = voltage * objectives.voltage_per_mw(flow) + losses * objectives.losses_per_mw(flow)
+    curvature = voltage * objectives.voltage_curvature(flow) + losses * objectives.losses_curvature(flow)
     cost += (gradient * (schedule_mw - tangents.solved_at_mw[:HOURS])).sum(axis=1)
     for values in (cost, gradient, curvature):
         values[~flow.solved] = 0.0
@@ -113,7 +106,7 @@ def evaluate(
 def cost_range(study: Study, weights: Floats, point: Point) -> float:
     """A generous estimate of how much more than `point` any schedule within the bounds can cost."""
     deviation = sum(objectives.hourly_deviation(study, bound).sum() for bound in (study.min_mw, study.max_mw))
-    return float(weights[2] * deviation + (np.abs(point.gradient) * np.ptp(study.bounds, axis=0)).sum())
+    return float(weights[2] * deviation + (np.abs(point.gradient) * (study.max_mw - study.min_mw)).sum())
 
 
 def build_model(
@@ -125,19 +118,15 @@ def build_model(
     fixed: Rows | None = None,
     damping: Floats | float = 0.0,
     penalty: float = PENALTY,
-    floor: Floats | float = 0.0,
 ) -> Model:
     """The model around `centre`, with the planes and rows of `others` except where they overshoot, and `fixed` rows.
 
     `damping` (hours,) adds curvature, which shortens the step in hours where the model has misled. What it
-    adds is in proportion to each decision's own curvature, plus `floor`.
+    adds is in proportion to each decision's own curvature.
     """
-    base_mw, count, (low, high) = objectives.deviation_base_mw(study), len(study.aggregators), study.bounds
-    deviation, moved, least = np.zeros((3, *low.shape))
-    deviation[:, :count] = 2 * weights[2] / count / base_mw**2
-    moved[:, :count] = centre.schedule_mw[:, :count] - study.forecast_mw
-    least[:, :count] = 1e-7 / base_mw.max(axis=0) ** 2
-    stiffness = np.einsum("taa->ta", centre.curvature) + deviation + least + floor
+    base_mw, count = objectives.deviation_base_mw(study), len(study.aggregators)
+    deviation, moved = 2 * weights[2] / count / base_mw**2, centre.schedule_mw - study.forecast_mw
+    stiffness = np.einsum("taa->ta", centre.curvature) + deviation + 1e-7 / base_mw.max(axis=0) ** 2
     diagonal = deviation + stiffness * (1e-3 + np.reshape(damping, (-1, 1)))
 
     points = [centre, *others]
@@ -146,13 +135,12 @@ def build_model(
     rows = rows.only((rows.limit != NO_LIMIT) & ~tangents.overshooting(rows))
     return Model(
         centre_mw=centre.schedule_mw,
-        min_mw=low,
-        max_mw=high,
+        min_mw=study.min_mw,
+        max_mw=study.max_mw,
         gradient=centre.gradient + deviation * moved,
-        curvature=centre.curvature + diagonal[:, :, None] * np.eye(low.shape[1]),
+        curvature=centre.curvature + diagonal[:, :, None] * np.eye(count),
         plane_offset=np.where(offset > _ROUNDING, -np.inf, np.minimum(offset, 0)),
         plane_slope=np.array([point.gradient for point in points]) - centre.gradient,
         limits=rows if fixed is None else join(rows, fixed),
         penalty=penalty,
-        stiffness=stiffness,
     )

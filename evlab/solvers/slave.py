@@ -57,7 +57,7 @@ def cut_rows(study: Study, cuts: list[Cut]) -> Rows:
     hour = np.array([cut.hour for cut in cuts], np.int64)
     largest_mw = study.max_mw.max(axis=1)[hour]
     per_mw = 1e4 / np.where(largest_mw > 0, largest_mw, 1.0)
-    dual = np.array([cut.dual for cut in cuts]).reshape(len(cuts), study.bounds[0].shape[1])
+    dual = np.array([cut.dual for cut in cuts]).reshape(len(cuts), len(study.aggregators))
     bound = np.array([cut.dual @ cut.trial_mw - cut.distance_mw for cut in cuts])
     return Rows(hour, dual * per_mw[:, None], bound * per_mw, hour, np.full_like(hour, NO_LIMIT))
 

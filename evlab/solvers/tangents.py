@@ -1,6 +1,5 @@
 """The limits of some states as linear inequalities in the charging, even where the power flow has no solution."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -15,8 +14,6 @@ from evlab.study import Study
 _ROWS_PER_STATE = 12  # the limits nearest to breaking; others follow when a later point breaks them
 _CANDIDATES = 100  # among which those are chosen, since charging cannot reach them all
 NO_LIMIT = -1  # marks a row that stands for a cut or for the edge of collapse
-
-Choose = Callable[[Floats], Bools]
 
 
 class Rows(NamedTuple):
@@ -74,14 +71,12 @@ def linearise(
     charging_mw: Floats,
     hour: Ints,
     outage: Ints,
-    choose: Choose | None = None,
     earlier: Tangents | None = None,
 ) -> Tangents:
     """Tangents to the limits that charging within its bounds can reach. Arguments have a row per state.
 
     A state with no solution is linearised where it last had one, and gains a row for that edge. Failed searches are
     slow, so a state that is still beyond an edge of `earlier`, whose states come first here, keeps that edge.
-    `choose(excess)` marks the limits to linearise, in place of each state's nearest.
     """
     allowed = 0.0 if study.waiver is None else permitted(study, hour, outage)
     at_mw, normal, beyond = charging_mw.copy(), np.zeros_like(charging_mw), np.zeros(len(hour), bool)
@@ -90,26 +85,25 @@ def linearise(
         at_mw[edges.state], normal[edges.state] = earlier.solved_at_mw[edges.state], edges.gradient
         beyond[edges.state] = True
     hopeless = np.flatnonzero(earlier.unsolved if earlier else False)
-    solve, thorough = (study.levers and study.levers.power_flow) or power_flow, ~np.isin(range(len(hour)), hopeless)
-    flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
+    thorough = ~np.isin(range(len(hour)), hopeless)
+    flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     lost = ~flow.solved & np.isfinite(np.max(allowed, axis=-1))
     if (new := lost & thorough).any():
         at_mw[new], normal[new] = find_edge(study, charging_mw[new], hour[new], outage[new])
-        flow = solve(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
+        flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
     past = excess(study, flow) - allowed - NOISE
     past[~flow.solved] = -np.inf
-    wanted = choose(past) if choose else past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
+    wanted = past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
     state, limit = np.nonzero(wanted & np.isfinite(past))
-    slopes, (low, high) = excess_slopes(study, flow, state, limit), study.bounds
+    slopes, low, high = excess_slopes(study, flow, state, limit), study.min_mw, study.max_mw
     rows = Rows(hour[state], slopes, (slopes * at_mw[state]).sum(axis=1) - past[state, limit], state, limit)
     here = past.copy()
     here[state, limit] = rows.excess(charging_mw[state])
     reach = rows.excess((low + high)[rows.hour] / 2) + (np.abs(slopes) * (high - low)[rows.hour] / 2).sum(axis=1)
     rows = rows.only(reach > 0.01)
-    if not choose:
-        order = np.lexsort([-here[rows.state, rows.limit], rows.state])
-        rows = rows.only(order[np.arange(len(order)) - np.searchsorted(rows.state, rows.state) < _ROWS_PER_STATE])
+    order = np.lexsort([-here[rows.state, rows.limit], rows.state])
+    rows = rows.only(order[np.arange(len(order)) - np.searchsorted(rows.state, rows.state) < _ROWS_PER_STATE])
     if len(state := np.flatnonzero((lost | beyond) & flow.solved)):
         bound = (normal * at_mw).sum(axis=1)[state]
         rows = join(rows, Rows(hour[state], normal[state], bound, state, np.full(len(state), NO_LIMIT)))

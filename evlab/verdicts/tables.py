@@ -140,11 +140,11 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: 
             "kind": np.where(solved, labels.kind, NO_SOLUTION),
             "where": np.where(solved, labels["where"], ""),
             "unit": np.where(solved, labels.unit, ""),
-            "value": limited_values(flow)[at],
+            "value": limited_values(study, flow)[at],
             "limit": np.where(solved, limit_values(study)[(outages[state] != INTACT).astype(int), limit], np.nan),
             "excess": past[at] * tolerance,
             "shortfall": np.maximum(left[at], 0) * tolerance,
-            "without_charging": np.where(solved, limited_values(before)[at], np.nan),
+            "without_charging": np.where(solved, limited_values(study, before)[at], np.nan),
             "cause": _CAUSES[1 * (~before.solved[state] | (solved & (past_before[at] > KEPT)))],
             "broken": broken[at],
             "waived": broken[at] & (severity <= KEPT),
@@ -157,7 +157,9 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: 
 
 def iteration_table(history: tuple[Iteration, ...]) -> pd.DataFrame:
     """A row per iteration, counted from 1."""
-    rows = [{**vars(it), "iteration": number, "cuts": len(it.cuts)} for number, it in enumerate(history, 1)]
+    rows = [
+        {**vars(it), "iteration": number, "cuts": len(it.cuts) + it.limit_cuts} for number, it in enumerate(history, 1)
+    ]
     return pd.DataFrame([[row[column] for column in _COLUMNS] for row in rows], columns=_COLUMNS)
 
 

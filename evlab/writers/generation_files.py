@@ -2,14 +2,14 @@
 
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from evlab.dispatch import running, unit_settings
+from evlab.dispatch import running, unit_setpoints_mw, unit_setpoints_pu
 from evlab.generation.record import Search
 from evlab.generation.tables import wind_mw
-from evlab.generation.units import switches
-from evlab.quantities import HOURS, Floats
+from evlab.generators import switches
+from evlab.objectives import cost_scale
+from evlab.quantities import Floats
 from evlab.study import Study
 
 FILES = ("units.csv", "costs.csv", "generation.csv", "baseline_setpoints.csv")
@@ -18,7 +18,7 @@ _MOST_PRICED = 100_000  # buses x states in an hour x units. Prices take another
 
 def unit_values(study: Study) -> dict[str, Floats]:
     """What to write into the net's `gen` table: for each column, an array of shape (hours, units)."""
-    p_mw, vm_pu = unit_settings(study, np.zeros_like(study.forecast_mw), np.arange(HOURS))
+    p_mw, vm_pu = unit_setpoints_mw(study), unit_setpoints_pu(study)
     if study.plan is None:
         return {"p_mw": p_mw}
     return {"in_service": running(study).astype(float), "p_mw": p_mw * running(study), "vm_pu": vm_pu}
@@ -32,6 +32,8 @@ def generation_summary(study: Study, search: Search | None) -> dict[str, Any]:
     on = running(study)
     starts = sum(bool(on[hour, unit]) for unit, hour, _ in switches(generation.units, on))
     return {
+        "cost_weight": generation.cost_weight,
+        "cost_scale": cost_scale(study),
         "reserve": generation.reserve,
         "generation": {key: getattr(generation, key) for key in keys}
         | {"starts": starts, "wind_mw": wind_mw(study).tolist()},

@@ -11,7 +11,7 @@ import pytest
 import evlab
 from evlab.commands.cli import main
 from evlab.generation import search
-from evlab.generation.units import starts_usd, switches
+from evlab.generators import starts_usd, switches
 from evlab.readers.results import read_result
 from evlab.study import Term
 from tests.generation.cases import QUADRATIC, case, small_study, write_study

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from evlab.generation.units import Units, fuel_usd, starts_usd, switches
+from evlab.generators import Units, fuel_usd, starts_usd, switches
 
 
 def one_unit(initial_h=np.nan, pieces=((0, 0, 0),)):

@@ -31,8 +31,8 @@ def overridden(study: Study, energy: Energy | None, weights: Sequence[float] | N
     _check_choice("energy", energy, Energy)
     _check_choice("scaling", scaling, Scaling)
     numbers = [float(weight) for weight in (study.weights if weights is None else weights)]
-    more = [*(term.weight for term in study.terms), study.generation and study.generation.cost_weight]
-    if len(numbers) != 3 or not all(0 <= weight < math.inf for weight in numbers) or not any([*numbers, *more]):
+    cost_weight = study.generation and study.generation.cost_weight
+    if len(numbers) != 3 or not all(0 <= weight < math.inf for weight in numbers) or not any([*numbers, cost_weight]):
         raise InputError(
             f"weights are {numbers}; give three numbers, for voltage, losses and deviation, "
             "none negative and not all zero."

@@ -10,7 +10,7 @@ from pandapower import pandapowerNet
 from evlab import changes, fleet
 from evlab.errors import InputError, errors_at
 from evlab.generation.adequacy import check_adequacy
-from evlab.generation.units import Commitment, Generation
+from evlab.generators import Commitment, Generation
 from evlab.grid import Grid
 from evlab.quantities import HOURS, Floats
 from evlab.readers.grids import read_network
@@ -25,7 +25,6 @@ from evlab.readers.studies.parsing import check_keys, file_beside, read_keys
 from evlab.readers.studies.uncertainty import build_uncertainty
 from evlab.sampling import sample_fleet
 from evlab.study import Aggregator, Allowance, Margins, Study, WindFarm, check_energy
-from evlab.vehicles import violated_sets
 
 
 def load_study(
@@ -116,6 +115,8 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         notes=tuple(dict.fromkeys(notes)),
         unit_outages=unit_outages,
         generation=generation,
+        saturation=keys.grid.saturation,
+        ratings=keys.grid.ratings,
     )
     if generation is not None:
         with errors_at("[generation]"):
@@ -224,4 +225,4 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
             if not forecast.forecast_mw.any():
                 raise InputError("its forecast has no energy in any hour. Give it some charging, or remove it.")
         row = int(net.load.index[net.load.name == each.name][0])
-        yield Aggregator(each.name, row, each.q_over_p, forecast, cars, violated_sets)
+        yield Aggregator(each.name, row, each.q_over_p, forecast, cars)

@@ -9,7 +9,7 @@ import pandas as pd
 from pandapower import pandapowerNet
 
 from evlab.errors import WARNING, InputError, errors_at
-from evlab.generation.units import COSTS, TIMING, Generation, Units
+from evlab.generators import COSTS, TIMING, Generation, Units
 from evlab.quantities import Floats
 from evlab.readers.grids import unit_costs, unit_names
 from evlab.readers.studies.keys import GenerationKeys

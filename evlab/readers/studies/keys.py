@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from evlab.quantities import Dispatch, Energy, Scaling
+from evlab.quantities import Dispatch, Energy, Ratings, Scaling
 from evlab.readers.options import LogOptions, ProfileOptions
 from evlab.readers.studies.values import Bus, Day, FileKeys, Keys, Name, Number, Positive, Share, Size, Text, list_of
 from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
@@ -33,6 +33,8 @@ class GridKeys(Keys):
     emergency_rating: Annotated[Number, Field(ge=1, le=10)] | None = None
     ratings_mva: dict[str, Annotated[Number, Field(ge=1e-6)]] = Field(default={})
     dispatch: Dispatch = "proportional"
+    saturation: bool = True
+    ratings: Ratings = "current"
 
 
 class ShapeKeys(FileKeys, ProfileOptions):

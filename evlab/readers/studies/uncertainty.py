@@ -1,37 +1,17 @@
 """A study's `[uncertainty]` table, with any history of forecasts and outcomes that it names."""
 
-from dataclasses import dataclass
 from functools import reduce
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import NDArray
 
 from evlab.errors import InputError, errors_at
-from evlab.quantities import Bools, Floats, Ints
 from evlab.readers.options import ProfileOptions
 from evlab.readers.profiles.history import MIN_HISTORY_DAYS, History, read_history
 from evlab.readers.studies.keys import HistoryKeys, StudyKeys
 from evlab.readers.studies.parsing import file_beside
 from evlab.readers.tables import listing
-from evlab.study import Uncertainty
-
-_BLOCK_DAYS = 7  # weather lasts for days, so days next to each other would not be a fair test of each other
-
-
-@dataclass(frozen=True, eq=False)
-class ErrorHistory:
-    """Measured errors on the days that all the histories share. Wind's are shares of capacity, others of forecasts."""
-
-    names: tuple[str, ...]
-    sources: Ints  # (histories,) positions among load, then the wind farms, then the aggregators
-    dates: NDArray[np.datetime64]  # (days,)
-    errors: Floats  # (days, hours, histories)
-
-    @property
-    def fitting(self) -> Bools:
-        """The days that margins are fitted on: every other week. Days are drawn only from the rest."""
-        return np.arange(len(self.errors)) // _BLOCK_DAYS % 2 == 0
+from evlab.study import ErrorHistory, Uncertainty
 
 
 def build_uncertainty(keys: StudyKeys, folder: Path, notes: list[str]) -> Uncertainty:

@@ -15,7 +15,7 @@ def with_ranges(study: Study, progress: Callable[[str], None] = Options.progress
     """The study with its scales fixed by three secure solves, or with a note of why one keeps its default."""
     default, names = scales(study), np.array(["voltage", "losses", "deviation"])
     progress("solving for each objective alone, to find its range")
-    ends = [optimise(replace(study, weights=w, terms=()), Options()) for w in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
+    ends = [optimise(replace(study, weights=w), Options()) for w in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
     spread = np.ptp([astuple(objectives(end.study, end.schedule_mw))[:3] for end in ends], axis=0)
     solved = all(end.status in PASSED for end in ends)
     found = solved & (spread > 1e-6 * default)

@@ -1,0 +1,45 @@
+"""The total (1). Numbers in brackets are the paper's equations."""
+
+import casadi as ca
+
+from evlab.dispatch import ranges_mw
+from evlab.model.charging import relative_change
+from evlab.model.problem import Problem, diagonal
+from evlab.objectives import DESIRED_VM_PU, NO_LOAD_MW, cost_scale, scales
+
+_USUAL_PU = 0.1  # the width of a bus's range of voltage
+
+
+def declare_total(problem: Problem) -> None:
+    """The paper's three objectives and the fuel. A term whose weight is 0 is left out."""
+    study, grid = problem.study, problem.study.grid
+    voltage, losses, deviation = study.weights / scales(study) / len(study.load_factor)
+    if voltage:
+        problem.add_to_total(voltage * (problem.vm_pu - DESIRED_VM_PU) ** 2 / len(grid.bus_names), "voltage")  # (2)
+    if losses:
+        (start_mw,) = problem.at_start(problem.load_mw)
+        lost = problem.variable("losses_mw", -ca.inf, ca.inf, 0.01 * start_mw, scale=grid.base_mva)
+        problem.equate(lost, problem.losses_mw, "losses")
+        (share,) = problem.each(_loss_ratio, [lost, problem.load_mw])
+        problem.add_to_total(losses * share, "losses")  # (3)
+    if deviation:
+        problem.add_to_total(deviation * relative_change(problem) ** 2 / len(study.aggregators), "deviation")  # (4)
+    if study.generation and study.generation.cost_weight:
+        problem.add_to_total(study.generation.cost_weight / cost_scale(study) * problem.fuel_usd, "cost")
+
+
+def declare_centring(problem: Problem, weight: float) -> None:
+    """For a problem that only seeks to keep its limits: draw outputs and voltages to the middle of their ranges."""
+    study, (least_mw, most_mw) = problem.study, ranges_mw(problem.study)
+    share = weight / len(study.load_factor)
+    off_centre = (problem.unit_mw - problem.on @ diagonal((least_mw + most_mw) / 2)) @ diagonal(
+        1 / (most_mw - least_mw).clip(1)
+    )
+    problem.add_to_total(share * off_centre**2 / len(most_mw), "centring")
+    problem.add_to_total(
+        share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names), "centring"
+    )
+
+
+def _loss_ratio(losses_mw: ca.SX, load_mw: ca.SX) -> list[ca.SX]:
+    return [ca.if_else(load_mw > NO_LOAD_MW, losses_mw / load_mw, 0)]
