@@ -52,11 +52,12 @@ def require_ramps(problem: Problem) -> None:
     problem.require(-change <= allowed, "ramp down", tolerance=TOLERANCE_MW)
 
 
-def require_reserve(problem: Problem) -> None:
+def require_reserve(problem: Problem, charging_mw: Expression | None = None, name: str = "reserve") -> None:
     """The running units could give the load and the charging, with a share to spare. Losses are not in it."""
     study, reserve = problem.study, problem.study.generators.reserve
-    need_mw = net_load_mw(study, reserve)[problem.hours] + (1 + reserve) * ca.sum2(problem.charging_mw)
-    problem.require(need_mw <= problem.on @ ca.DM(ranges_mw(study)[1]), "reserve", tolerance=TOLERANCE_MW)
+    charging_mw = problem.charging_mw if charging_mw is None else charging_mw
+    need_mw = net_load_mw(study, reserve)[problem.hours] + (1 + reserve) * ca.sum2(charging_mw)
+    problem.require(need_mw <= problem.on @ ca.DM(ranges_mw(study)[1]), name, tolerance=TOLERANCE_MW)
 
 
 def declare_fuel(problem: Problem, costs: Sequence[Floats]) -> None:

@@ -1,0 +1,96 @@
+"""Give the linear rows of a `Problem` to HiGHS, as a mixed-integer program."""
+
+from dataclasses import dataclass
+from threading import Event, Thread
+from time import monotonic
+
+import casadi as ca
+import highspy
+import numpy as np
+
+from evlab.model.matrices import Matrices
+from evlab.quantities import Floats
+
+SIZE = 1e6  # a total of 1 is scaled to this, which suits HiGHS's absolute tolerances
+_ROUNDING = 0.01  # of a row's tolerance: a reserve that is met exactly must not start another unit
+_MOST_NODES = 500  # unlike a limit on time, this gives the same answer on every machine
+_STATUS = highspy.HighsModelStatus
+_ANSWERED = _STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit
+
+
+class NoAnswer(Exception):
+    """HiGHS stopped with neither a solution nor a proof that there is none."""
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """The best solution found."""
+
+    x: Floats
+    value: float
+    bound: float  # no solution has a lower value
+
+
+def minimise(form: Matrices, gap: float, deadline: float, start: Floats | None = None) -> Answer | None:
+    """Minimise the problem's total, to within `gap` of the least. None if it is proved to have no solution."""
+    model = _model(form)
+    for presolve in ("choose", "off"):  # a failure gets a second try, by another path
+        if (left_s := deadline - monotonic()) <= 0:
+            break
+        highs = highspy.Highs()
+        settings = {"output_flag": False, "presolve": presolve, "time_limit": left_s, "mip_max_nodes": _MOST_NODES}
+        for name, setting in (settings | {"mip_rel_gap": 0.0, "mip_abs_gap": SIZE * gap}).items():
+            highs.setOptionValue(name, setting)
+        highs.passModel(model)
+        if start is not None:
+            known = np.flatnonzero(~np.isnan(start))
+            highs.setSolution(len(known), known.astype(np.int32), start[known])
+        status, info = _run(highs), highs.getInfo()
+        if status == _STATUS.kInfeasible:
+            return None
+        if status in _ANSWERED and info.primal_solution_status == highspy.kSolutionStatusFeasible:
+            x = np.array(highs.getSolution().col_value)
+            return Answer(x, info.objective_function_value / SIZE, info.mip_dual_bound / SIZE)
+    raise NoAnswer
+
+
+def _model(form: Matrices) -> highspy.HighsLp:
+    rows, total = form.rows(), form.linear(sum(form.problem.terms.values(), ca.MX(0)))
+    assert total is not None
+    model, matrix, count = highspy.HighsLp(), rows.matrix[:, : len(form.low)].tocsc(), len(form.low)
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.offset_ = SIZE * total[0].toarray()[0, :count], SIZE * total[1][0]
+    model.col_lower_, model.col_upper_ = form.low, form.high
+    model.row_lower_ = np.where(rows.equal, -rows.offset - _ROUNDING * rows.tolerance, -np.inf)
+    model.row_upper_ = _ROUNDING * rows.tolerance - rows.offset
+    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    model.integrality_ = [highspy.HighsVarType(int(each)) for each in form.integer]
+    return model
+
+
+def _run(highs: highspy.Highs) -> highspy.HighsModelStatus:
+    """Python cannot hear Ctrl-C from inside HiGHS, so HiGHS gets a thread of its own, and is asked to stop."""
+    stop, done = Event(), Event()
+
+    def listen(event: highspy.HighsCallbackEvent) -> None:
+        if stop.is_set():
+            event.interrupt()
+
+    def work() -> None:
+        try:
+            highs.run()
+        except MemoryError:  # the status then says that nothing was solved
+            pass
+        finally:
+            done.set()
+
+    highs.setOptionValue("threads", 1)
+    highs.cbMipInterrupt.subscribe(listen)
+    try:
+        Thread(target=work, daemon=True).start()
+        while not done.wait(0.2):  # on Windows, an endless wait is deaf too
+            pass
+    finally:
+        stop.set()
+        done.wait(1.0)
+    return highs.getModelStatus()
