@@ -1,7 +1,6 @@
 """Charging, outputs and set-points for one commitment, under the full AC N-1 limits."""
 
 from dataclasses import replace
-from functools import partial
 
 from evlab.fleet import Forecast
 from evlab.model.total import declare_centring
@@ -11,8 +10,6 @@ from evlab.opf.method import optimal_power_flow
 from evlab.quantities import Bools, Floats
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study, UnitPlan
-
-_CENTRING = 0.01
 
 
 def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None = None) -> Outcome:
@@ -40,7 +37,7 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     generation = replace(study.generators, cost_weight=0.0)
     bare = replace(study, weights=(0, 0, 0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
     bare = with_charging_fixed(replace(bare, generation=generation), 0 * bare.forecast_mw)
-    options = replace(options, max_iterations=None, extra=partial(declare_centring, weight=_CENTRING))
+    options = replace(options, max_iterations=None, extra=declare_centring)
     found = solve_fixed(bare, on, options)
     return Outcome(replace(study, plan=found.study.plan), 0 * study.forecast_mw, found.status, found.screening)
 

@@ -28,12 +28,18 @@ class Cuts(NamedTuple):
     radius: Floats
     tolerance: Floats  # 1, or more for a cut that matters less
 
+    @classmethod
+    def none(cls, decisions: int) -> "Cuts":
+        """No cuts."""
+        whole, real, wide = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, decisions))
+        return cls(whole, whole, whole, real + 0j, wide + 0j, wide, real, real)
+
     def excess(self, decisions: Floats) -> Floats:
         """How far each cut is passed by its own row of `decisions`."""
         values = self.value + (self.slope * (decisions - self.centre)).sum(axis=1)
         return np.where(self.radius > 0, np.abs(values) - self.radius, values.real)
 
-    def only(self, keep: Bools) -> "Cuts":
+    def only(self, keep: Bools | Ints) -> "Cuts":
         """The cuts that `keep` marks."""
         return Cuts._make(field[keep] for field in self)
 

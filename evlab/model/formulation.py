@@ -30,10 +30,11 @@ def require_ties(problem: Problem, energy: EnergyRows) -> None:
         require_ramps(problem)
 
 
-def declare_security(problem: Problem, states: States, cuts: Cuts) -> None:
+def declare_security(problem: Problem, states: States, cuts: Cuts | None = None) -> None:
     """The network's equations and limits in some states, cuts for others, and the total (1)."""
     declare_network(problem, states)
-    declare_cuts(problem, cuts)
+    if cuts is not None:
+        declare_cuts(problem, cuts)
     if problem.study.generation:
         declare_fuel(problem, problem.study.generation.units.costs)
     declare_total(problem)

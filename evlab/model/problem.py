@@ -3,6 +3,7 @@
 An expression has a row per step of time. Nothing here knows of a solver, or of any one resource.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -73,7 +74,8 @@ class Problem:
         self.hours = np.arange(len(study.load_factor)) if hours is None else hours
         self.variables: dict[str, Variable] = {}
         self.constraints: dict[str, Constraint] = {}
-        self.extras: list[str] = []  # the constraints that came with no name
+        self.extras: list[str] = []  # the user's own constraints
+        self._unnamed = itertools.count(1)
         self.mapped: list[Mapped] = []
         self.terms: dict[str, ca.MX] = {}
         self.output_mw = ca.DM(len(self.hours), len(study.grid.unit_index))
@@ -99,8 +101,7 @@ class Problem:
 
     def require(self, condition: ca.MX, name: str | None = None, *, tolerance: ArrayLike = 1e-4) -> None:
         """Add a constraint, written with `<=`, `>=` or `==`. It counts as kept if passed by `tolerance` or less."""
-        if name is None:
-            self.extras.append(name := f"extra constraint {len(self.extras) + 1}")
+        name = name or f"extra {next(self._unnamed)}"
         if name in self.constraints:
             raise InputError(f"the problem already has a constraint named {name!r}. Give this one another name.")
         if isinstance(condition, ca.MX) and condition.numel() == 0:
@@ -125,6 +126,13 @@ class Problem:
         if not isinstance(expression, Expression | int | float):
             raise InputError(f"add_to_total takes an expression of the problem, not a {type(expression).__name__}.")
         self.terms[name] = self.terms.get(name, 0) + ca.sum1(ca.vec(ca.MX(expression)))
+
+    def extend(self, extra: Callable[["Problem"], None] | None) -> None:
+        """Let a user's function add its constraints and terms."""
+        if extra is not None:
+            known = set(self.constraints)
+            extra(self)
+            self.extras += [name for name in self.constraints if name not in known]
 
     def inject(self, bus: ArrayLike, p_mw: Expression | Floats, q_mvar: Expression | Floats) -> None:
         """Put power into the grid, in every state of each step: a column at each `bus`."""

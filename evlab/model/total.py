@@ -2,16 +2,19 @@
 
 import casadi as ca
 
-from evlab.dispatch import ranges_mw
+from evlab.dispatch import ranges_mw, running
+from evlab.generators import starts_usd
 from evlab.model.charging import relative_change
 from evlab.model.problem import Problem, diagonal
 from evlab.objectives import DESIRED_VM_PU, NO_LOAD_MW, cost_scale, scales
+from evlab.study import Study
 
+_CENTRING = 0.01  # of the total: far less than keeping a limit is worth
 _USUAL_PU = 0.1  # the width of a bus's range of voltage
 
 
 def declare_total(problem: Problem) -> None:
-    """The paper's three objectives and the fuel. A term whose weight is 0 is left out."""
+    """The paper's three objectives and the cost. A term whose weight is 0 is left out."""
     study, grid = problem.study, problem.study.grid
     voltage, losses, deviation = study.weights / scales(study) / len(study.load_factor)
     if voltage:
@@ -25,19 +28,25 @@ def declare_total(problem: Problem) -> None:
     if deviation:
         problem.add_to_total(deviation * relative_change(problem) ** 2 / len(study.aggregators), "deviation")  # (4)
     if study.generation and study.generation.cost_weight:
-        problem.add_to_total(study.generation.cost_weight / cost_scale(study) * problem.fuel_usd, "cost")
+        usd = ca.sum1(problem.fuel_usd) + starts_usd(study.generation.units, running(study))
+        problem.add_to_total(study.generation.cost_weight * usd / cost_scale(study), "cost")
 
 
-def declare_centring(problem: Problem, weight: float) -> None:
+def usual_total(study: Study) -> float:
+    """The size of the total: each objective is scaled to about 1."""
+    return (sum(study.weights) + (study.generation.cost_weight if study.generation else 0)) or 1.0
+
+
+def declare_centring(problem: Problem) -> None:
     """For a problem that only seeks to keep its limits: draw outputs and voltages to the middle of their ranges."""
     study, (least_mw, most_mw) = problem.study, ranges_mw(problem.study)
-    share = weight / len(study.load_factor)
+    share = _CENTRING / len(study.load_factor)
     off_centre = (problem.unit_mw - problem.on @ diagonal((least_mw + most_mw) / 2)) @ diagonal(
         1 / (most_mw - least_mw).clip(1)
     )
-    problem.add_to_total(share * off_centre**2 / len(most_mw), "centring")
+    problem.add_to_total(share * off_centre**2 / len(most_mw))
     problem.add_to_total(
-        share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names), "centring"
+        share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names)
     )
 
 

@@ -15,13 +15,17 @@ from scipy import sparse
 
 from evlab.model.matrices import Matrices, spans
 from evlab.model.problem import Problem
+from evlab.model.total import usual_total
 from evlab.opf.derivatives import functions
 from evlab.quantities import Floats
+from evlab.solvers.optimise import Options
 
+FIRST_PRICE = 1e-4  # for passing a limit by one tolerance, as a share of the total: about what keeping one costs at most
 _SIZE = 1e4  # the total is multiplied by this, which makes its slopes per unit about 1
 _BREACH = float(
     os.environ.get("BR", 3e-3)
 )  # the price of `Problem.breach`. A higher one would trap IPOPT at the Q limits that it starts on
+_STEEPEST = 1e-2  # beyond this price for a tolerance, the total is made smaller instead
 _SAY_EVERY_S = 5.0
 _SETTINGS = {
     "print_level": int(os.environ.get("PL", 0)),
@@ -52,6 +56,8 @@ class Solution:
     x: Floats
     ending: str  # in IPOPT's words
     steps: int
+    seconds: float
+    price: float  # of a tolerance, in the total
     terms: dict[str, float]  # of the total
     passed: dict[str, Floats]  # for each constraint, by how many tolerances each row is passed
     multiplier: dict[str, Floats]  # and what the total would gain from one unit more of its excess
@@ -64,8 +70,10 @@ class Solution:
         return self.form.values(name, self.x)
 
 
-def minimise(problem: Problem, size: float, price: float, deadline: float, say: Callable[[str], None]) -> Solution:
+def minimise(problem: Problem, price: float, options: Options, size: float | None = None, warm: bool = False) -> Solution:
     """Minimise the total over its usual `size`, plus `price` for each tolerance by which a row is passed."""
+    size = size or usual_total(problem.study)
+    weight, began = _SIZE / max(1.0, price / _STEEPEST), monotonic()
     form = Matrices(problem)
     rows = form.rows()
     curved = {name: each for name, each in problem.constraints.items() if name not in rows.span}
@@ -89,11 +97,11 @@ def minimise(problem: Problem, size: float, price: float, deadline: float, say: 
     per_slack = (norm / np.maximum(tolerance[kept], 1e-300).clip(1e-30))[row]
 
     terms = ca.vertcat(ca.MX(0, 1), *problem.terms.values())
-    total = _SIZE * (ca.sum1(terms) / size + _BREACH * problem.breach)
-    nlp, derivatives, z_of = functions(form, total, matrix, bent, slacks, ca.DM(_SIZE * price * per_slack))
-    with _watching(deadline, say) as watcher:
+    total = weight * ca.sum1(terms) / size + _SIZE * _BREACH * problem.breach
+    nlp, derivatives, z_of = functions(form, total, matrix, bent, slacks, ca.DM(weight * price * per_slack))
+    with _watching(options.deadline, options.progress) as watcher:
         settings = {
-            "ipopt": _SETTINGS,
+            "ipopt": _SETTINGS | (eval(os.environ.get("WARM","{}")) if warm else {}),
             "print_time": bool(os.environ.get("PL")),
             "iteration_callback": watcher,
             "show_eval_warnings": False,
@@ -112,9 +120,9 @@ def minimise(problem: Problem, size: float, price: float, deadline: float, say: 
     x = x.clip(form.low, form.high)
     passed, multiplier = np.zeros((2, len(tolerance)))
     np.add.at(passed, kept[row], s * per_slack)
-    multiplier[kept] = found["lam_g"].full().ravel() / norm * size / _SIZE
+    multiplier[kept] = found["lam_g"].full().ravel() / norm * size / weight
     stats = solver.stats()
-    if os.environ.get("V"):
+    if os.environ.get("V")=="2":
         print(
             f"      ipopt {len(x)} vars {len(kept)} rows {stats['iter_count']} it {monotonic() - t:.2f}s {stats['return_status']}",
             {
@@ -128,6 +136,8 @@ def minimise(problem: Problem, size: float, price: float, deadline: float, say: 
         x,
         stats["return_status"],
         stats["iter_count"],
+        monotonic() - began,
+        price * size,
         dict(
             zip(
                 problem.terms,

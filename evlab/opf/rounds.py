@@ -1,0 +1,122 @@
+"""What each round of the method achieved, when to stop, and the verdict."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from time import monotonic
+
+import numpy as np
+
+from evlab.errors import WARNING
+from evlab.grid import INTACT
+from evlab.limits import KEPT
+from evlab.model.formulation import declare_resources, require_ties
+from evlab.model.problem import Problem, flat
+from evlab.model.total import usual_total
+from evlab.objectives import objectives
+from evlab.opf.day import Day
+from evlab.opf.ipopt import Solution
+from evlab.opf.violations import AIM, Violations
+from evlab.quantities import TOLERANCE_MW, Floats
+from evlab.security import screen
+from evlab.solvers.benders import Iteration
+from evlab.solvers.energy import energy_rows
+from evlab.solvers.optimise import Options, Outcome
+
+_FLAT = 1e-5  # of the total: a round that lowers it by less has gained nothing
+_NO_SOLUTION = 1e5  # tolerances, for ranking rounds
+
+
+@dataclass(frozen=True, eq=False)
+class Round:
+    """One solve, and what the AC check made of it."""
+
+    day: Day
+    iteration: Iteration
+    violation: float  # in tolerances, summed over the states and `unkept`; 0 if the day is secure
+    unkept: dict[str, float]  # the constraints beside the grid's limits that it passes, and by how much
+    promised: float  # the total in IPOPT's problem
+    extra: float | None  # the part of it from the user's own terms
+    marginal: Floats  # (hours, aggregators) what one more MW adds to the total
+    failure: str  # IPOPT's word for how it ended, if it did not converge
+
+    @classmethod
+    def of(cls, day: Day, solution: Solution, found: Violations, cuts: int) -> "Round":
+        """From a solution, the day that it decides, and the check of that day."""
+        broken, unkept, extra = found.broken(), _unkept(day, solution), solution.terms.get("extra")
+        total = objectives(day.study, day.schedule_mw).total + (extra or 0.0)
+        figures = total, len(broken), found.lowest_vm_pu, solution.seconds, solution.steps
+        return cls(
+            day,
+            Iteration(day.schedule_mw, *figures, solver="ipopt", limit_cuts=cuts),
+            sum(min(past, _NO_SOLUTION) for past in (*broken.values(), *unkept.values())),
+            unkept,
+            sum(solution.terms.values()),
+            extra,
+            _marginal(solution),
+            "" if solution.converged else solution.ending,
+        )
+
+
+def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
+    """Whether the last round is secure, and another would gain nothing."""
+    *earlier, last = rounds
+    total, least = last.iteration.total, _FLAT * usual_total(last.day.study)
+    if last.violation > 0:
+        return False
+    if not (contingencies_bind or last.failure) and abs(total - last.promised) < least:
+        return True  # nothing in its problem was an estimate
+    if any(each.violation == 0 and total > each.iteration.total - least for each in earlier):
+        return True
+    return bool(earlier) and abs(total - earlier[-1].iteration.total) < least
+
+
+def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bool) -> Outcome:
+    """The best round, or else `day`, with the status that a full AC check gives it."""
+    best = rounds[-1] if finished else min(rounds, key=lambda each: (each.violation, each.iteration.total), default=None)
+    day = best.day if best else day
+    screening = screen(day.study, day.schedule_mw)
+    unkept = [name for name, past in best.unkept.items() if past > KEPT] if best else []
+    holds = not unkept and (screening.unwaived[:, : None if options.security else 1] <= KEPT).all()
+
+    if not finished or (best and best.failure and not holds):
+        status, notes = "not_converged", [_why_stopped(rounds, options, finished)]
+    else:
+        status = screening.status if holds else "infeasible"
+        notes = [f'No schedule was found that keeps the constraint "{name}".' for name in unkept]
+    study = replace(day.study, notes=(*day.study.notes, *(WARNING + note for note in notes)))
+    history = tuple(each.iteration for each in rounds)
+    marginal = best.marginal if best else np.full(day.schedule_mw.shape, np.nan)
+    return Outcome(study, day.schedule_mw, status, screening, history, marginal, best.extra if best else None)
+
+
+def _why_stopped(rounds: Sequence[Round], options: Options, finished: bool) -> str:
+    if finished:
+        return (
+            f"IPOPT ended with {rounds[-1].failure}, so a secure schedule may still exist. Try a lighter load or a "
+            "smaller fleet, and check any constraint of your own."
+        )
+    if monotonic() >= options.deadline:
+        return f"The time limit stopped the solve after {len(rounds)} of its rounds. Allow more time, or list fewer outages."
+    return f"The solve had not settled after {len(rounds)} of its rounds. Raise max_iterations, or list fewer outages."
+
+
+def _unkept(day: Day, solution: Solution) -> dict[str, float]:
+    """Ramps and the reserve are judged at the power flow's outputs, as a dispatch rule is only an estimate to IPOPT."""
+    problem = Problem(day.study)
+    declare_resources(problem, day.schedule_mw, day.flow(problem.hours, INTACT))
+    require_ties(problem, energy_rows(day.study))
+    rows = problem.constraints
+    past = {
+        name: (np.abs(flat(excess)) if row.equal else flat(excess)) / row.tolerance.clip(TOLERANCE_MW)
+        for (name, row), excess in zip(rows.items(), problem.at_start(*(row.excess for row in rows.values())), strict=True)
+    }
+    past |= {name: solution.passed[name] for name in solution.form.problem.extras}
+    return {name: float(each.max()) for name, each in past.items() if not each.max() <= AIM}
+
+
+def _marginal(solution: Solution) -> Floats:
+    """NaN where one more MW could only be shed, as the multiplier then tells of that price and not of a cost."""
+    problem = solution.form.problem
+    marginal = solution.multiplier["price"].reshape(problem.charging_mw.shape, order="F")
+    shedding = solution.price / problem.constraints["demand"].tolerance[: len(problem.hours), None]
+    return np.where(np.abs(marginal) < shedding / 4, marginal, np.nan)

@@ -1,0 +1,96 @@
+"""Whole states for the problem, and whether a solution's states are those that the power flow finds."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
+
+from evlab.grid import INTACT
+from evlab.limits import excess, in_tolerances, limit_values, permitted
+from evlab.model.network import States
+from evlab.opf.day import Day
+from evlab.opf.ipopt import Solution
+from evlab.opf.violations import AIM, State
+from evlab.powerflow import Flow
+from evlab.quantities import TOLERANCE_PU, Bools, Floats
+from evlab.study import Study
+
+WHOLE_AT_A_TIME = 4  # the most states that enter an hour in one round. Securing them usually secures others too
+_NEAR_INTACT = np.inf, 40, np.inf  # pu, points of loading and MW: a limit this near gets a row, and keeps it
+_NEAR_AFTER = 0.01, 10, 50
+import os
+_STRICTER, _STRICTEST = int(os.environ.get("ST",30)), 1e5  # the rise of the price on a state's voltage regulators, and its limit
+
+
+class WholeStates(dict[State, float]):
+    """The states whose equations are in a problem, the intact ones first, each with the price on its regulators."""
+
+    def __init__(self, hours: Iterable[int]) -> None:
+        super().__init__({(hour, INTACT): 1.0 for hour in hours})
+        self._broken: dict[State, set[int]] = defaultdict(set)
+
+    def add(self, states: Iterable[State]) -> None:
+        """Take in contingencies."""
+        self.update({state: 1.0 for state in states if state not in self})
+
+    def remove(self, states: Iterable[State]) -> None:
+        """Leave contingencies out again."""
+        for state in states:
+            self.pop(state, None)
+
+    def at(self, day: Day, *, every_limit: bool = False) -> States:
+        """For a problem that starts from this day."""
+        (hour, outage), grid = np.array(list(self)).T, day.study.grid
+        flow, intact = day.flow(hour, outage), outage == INTACT
+        allowed, past = standing(day.study, flow)
+        far = past < -np.where(intact[:, None], in_tolerances(grid, *_NEAR_INTACT), in_tolerances(grid, *_NEAR_AFTER))
+        watched = every_limit | ~far | marked(self._broken, list(self), past.shape[1])
+        watched &= can_bind(day.study, flow) & np.isfinite(allowed)
+        step, strictness = np.searchsorted(hour[intact], hour), np.array(list(self.values()))
+        return States(step, flow, np.nan_to_num(allowed, posinf=0), past, watched, strictness)
+
+    def correct(self, day: Day, solution: Solution) -> set[State]:
+        """Set the last problem's states beside their power flows, and return those that the next will have better.
+
+        A limit that is broken keeps a row from now on. Where IPOPT's voltages are not the power flow's, it has bent the
+        regulators' rule, whose price then rises.
+        """
+        flow, corrected = day.flow(*np.array(list(self)).T), set()
+        past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)
+        for state, own, error in zip(self, past, error_pu, strict=True):
+            if new := set(np.flatnonzero(own > AIM).tolist()) - self._broken[state]:
+                self._broken[state] |= new
+                corrected.add(state)
+            matters = state[1] == INTACT or not (own <= AIM).all()
+            if matters and not error <= AIM * TOLERANCE_PU and self[state] < _STRICTEST:
+                self[state] *= _STRICTER
+                corrected.add(state)
+        return corrected
+
+
+def standing(study: Study, flow: Flow) -> tuple[Floats, Floats]:
+    """What the waivers allow of each limit, and its excess beyond that. The excess is NaN with no solution."""
+    past = excess(study, flow)
+    allowed = np.zeros_like(past) if study.waiver is None else permitted(study, flow.hour, flow.outage)
+    return allowed, past - allowed
+
+
+def can_bind(study: Study, flow: Flow) -> Bools:
+    """Each state's limits, less its lost branch and the P limits of units that take none of the slack."""
+    grid, share, after = study.grid, study.grid.shares(flow.on), flow.outage != INTACT
+    units = share > 0
+    if study.saturation:  # they reach their limits together, so the largest stands for all
+        units &= np.arange(share.shape[1]) == share.argmax(axis=1)[:, None]
+    if study.generation and study.generation.redispatch:  # in the intact grid they are the outputs' bounds
+        units &= after[:, None]
+    branches = np.arange(len(grid.branch_names)) != flow.outage[:, None]
+    buses = np.ones((len(share), 2 * len(grid.bus_names)), bool)
+    return np.hstack([buses, branches, units, units]) & np.isfinite(limit_values(study)[1 * after])
+
+
+def marked(limits: Mapping[State, set[int]], states: Sequence[State], count: int) -> Bools:
+    """The given limits of some states, as (states, limits)."""
+    marks = np.zeros((len(states), count), bool)
+    for row, state in zip(marks, states, strict=True):
+        row[list(limits.get(state, ()))] = True
+    return marks
