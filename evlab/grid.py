@@ -208,7 +208,8 @@ def net_with_limits(net: pandapowerNet, grid: Grid) -> pandapowerNet:
     """A copy of a net with the limits of an edited grid, whose source it becomes. Any other edit is refused."""
     own, net = Grid.from_net(net), copy.deepcopy(net)
     physics = [(*each.circuit, each.case_load_mva, each.fixed_mva, each.percent_per_pu) for each in (own, grid)]
-    if not all(map(np.array_equal, *physics)):
+    same_mva = grid.percent_per_mva is None or np.array_equal(grid.percent_per_mva, np.array(own.percent_per_mva))
+    if not (same_mva and all(map(np.array_equal, *physics))):
         raise InputError("the study's grid and its net disagree. Change the net alone: the grid then follows it.")
     for column in ("min_vm_pu", "max_vm_pu", "min_vm_nminus1_pu", "max_vm_nminus1_pu"):
         net.bus[column] = np.array(getattr(grid, column), float)

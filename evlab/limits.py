@@ -11,6 +11,7 @@ import numpy as np
 
 from evlab.grid import INTACT, Grid
 from evlab.powerflow import Flow, power_flow
+from evlab.powerflow.sensitivities import At
 from evlab.quantities import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
 from evlab.study import Study
 
@@ -19,6 +20,7 @@ SOLVED = 0.05  # what the solvers aim for
 NOISE = 1e-3  # less than this is the power flow's own rounding
 
 TOLERANCES = (-TOLERANCE_PU, TOLERANCE_PU, TOLERANCE_PERCENT, -TOLERANCE_MW, TOLERANCE_MW)  # negative for a floor
+_ENDLESS_MW = 1e9
 
 
 def limited_values(study: Study, flow: Flow) -> Floats:
@@ -28,11 +30,25 @@ def limited_values(study: Study, flow: Flow) -> Floats:
     """
     outputs = [flow.p_mw, flow.p_mw]
     if study.saturation:
-        share = study.grid.shares(flow.on)
-        for side, limit_mw in enumerate((study.grid.min_p_mw, study.grid.max_p_mw)):
-            beyond_mw = np.where(share > 0, flow.p_mw - limit_mw, 0).sum(axis=-1, keepdims=True)
-            outputs[side] = np.where(share > 0, limit_mw + np.where(share > 0, beyond_mw, 0) * share, flow.p_mw)
+        share = pooled_shares(study, flow)
+        pooled = share > 0
+        total_mw = np.vecdot(flow.p_mw, pooled)
+        for side, limit_mw in enumerate(p_limits_mw(study.grid)):
+            beyond_mw = total_mw - pooled @ limit_mw
+            outputs[side] = np.where(pooled, limit_mw + share * beyond_mw[..., None], flow.p_mw)
     return np.concatenate([flow.vm_pu, flow.vm_pu, flow.loading_percent, *outputs], axis=-1)
+
+
+def pooled_shares(study: Study, flow: Flow) -> Floats:
+    """Each unit's share of the P limits that saturation pools, or 0 if it keeps its own. It broadcasts as `p_mw`."""
+    if not study.saturation:
+        return np.zeros(len(study.grid.unit_index))
+    return study.grid.unit_share if flow.on.all() else study.grid.shares(flow.on)
+
+
+def p_limits_mw(grid: Grid) -> tuple[Floats, Floats]:
+    """The units' least and most outputs, as finite numbers that can be summed."""
+    return np.maximum(grid.min_p_mw, -_ENDLESS_MW), np.minimum(grid.max_p_mw, _ENDLESS_MW)
 
 
 def limit_values(study: Study) -> Floats:
@@ -57,10 +73,9 @@ def excess(study: Study, flow: Flow) -> Floats:
 
 
 def excess_per_mw(study: Study, flow: Flow) -> Floats:
-    """The sensitivity of `excess` to charging, of shape (..., limits, aggregators)."""
-    each, p_mw = flow.per_mw, flow.per_mw.p_mw
-    if study.saturation:
-        p_mw = study.grid.shares(flow.on)[..., None] * each.total_mw[..., None, :]
+    """The sensitivity of `excess` to charging, and to any controls, of shape (..., limits, decisions)."""
+    each, share = flow.per_mw, pooled_shares(study, flow)[..., None]
+    p_mw = np.where(share > 0, share * each.total_mw[..., None, :], each.p_mw)
     slopes = np.concatenate([each.vm_pu, each.vm_pu, each.loading_percent, p_mw, p_mw], axis=-2)
     return slopes / per_limit(study.grid, TOLERANCES)[:, None]
 
@@ -69,13 +84,16 @@ def excess_slopes(study: Study, flow: Flow, state: Ints, limit: Ints) -> Floats:
     """`excess_per_mw(study, flow)[state, limit]`, without working out the rest."""
     each, kinds = flow.per_mw, per_limit(study.grid, tuple(range(5)))
     kind = kinds[limit]
-    item, slopes = limit - np.searchsorted(kinds, kind), np.empty((len(limit), each.slack_mw.shape[-1]))
-    for rows, of in ((kind < 2, each.of_buses), (kind == 2, each.of_branches), (kind > 2, each.of_units)):
+    item = limit - np.searchsorted(kinds, kind)
+
+    def of_units(at: At, unit: Ints) -> Floats:
+        share = np.broadcast_to(pooled_shares(study, flow), flow.on.shape)[*at, unit, None]
+        return np.where(share > 0, share * each.total_mw[at], each.of_units(at, unit))
+
+    slopes = np.empty((len(limit), each.slack_mw.shape[-1]))
+    for rows, of in ((kind < 2, each.of_buses), (kind == 2, each.of_branches), (kind > 2, of_units)):
         if rows.any():
             slopes[rows] = of((state[rows],), item[rows])
-    if study.saturation and (rows := kind > 2).any():
-        share = study.grid.shares(flow.on)[state[rows], item[rows]]
-        slopes[rows] = share[:, None] * each.total_mw[state[rows]]
     return slopes / np.take(TOLERANCES, kind)[:, None]
 
 

@@ -4,6 +4,7 @@ import copy
 
 import numpy as np
 import pandapower as pp
+from scipy.optimize import brentq
 
 
 def hour_net(study, charging_mw, hour):
@@ -23,14 +24,55 @@ def hour_net(study, charging_mw, hour):
 
 
 def pandapower_flow(study, charging_mw, hour, outage=-1):
-    """The solved net, or None. `outage` is a position in the grid's branches.
+    """The solved net, or None. `outage` is a position in the grid's branches, or a unit's position after those.
 
-    pandapower cannot free a unit from a Q limit, so the set of pinned units is chosen here: a pinned unit gets an
+    pandapower knows nothing of saturation, so the units' outputs are set again until it has nothing left to share.
+    It sees the running units of a bus as one, whose row of `res_gen` holds the reactive power of all.
+    """
+    net, branches = hour_net(study, charging_mw, hour), len(study.grid.branch_names)
+    if study.plan is not None:
+        net.gen["in_service"], net.gen["p_mw"] = study.plan.on[hour], study.plan.p_mw[hour]
+    if outage >= branches:
+        net.gen.loc[net.gen.index[outage - branches], "in_service"] = False
+    elif outage >= 0:
+        net[study.grid.branch_element[outage]].loc[study.grid.branch_index[outage], "in_service"] = False
+
+    every, units = net.gen, net.gen[net.gen.in_service]
+    summed, outputs = ["p_mw", "min_q_mvar", "max_q_mvar", "slack_weight"], units.p_mw
+    for _ in range(30):
+        net.gen = units.drop_duplicates("bus").copy()
+        net.gen[summed] = units.assign(p_mw=outputs).groupby("bus", sort=False)[summed].sum().to_numpy()
+        if _with_q_limits(net) is None:
+            return None
+        before, outputs = outputs, shared_out(units, net.res_gen.p_mw.sum(), study.saturation)
+        if not study.saturation or np.allclose(outputs, before, rtol=0, atol=1e-5):
+            net.gen, net.res_gen = every, net.res_gen.reindex(every.index)
+            net.res_gen["p_mw"] = outputs.reindex(every.index, fill_value=0.0)
+            return net
+    return None
+
+
+def shared_out(units, total_mw, saturation):
+    """Each set output plus its share of one number, within its limits if it saturates and any unit has room."""
+    share = units.slack_weight / units.slack_weight.sum()
+    if not saturation:
+        return units.p_mw + share * (total_mw - units.p_mw.sum())
+    least, most = (limit.where(share > 0, units.p_mw) for limit in (units.min_p_mw, units.max_p_mw))
+    if total_mw >= most.sum():
+        return most + share * (total_mw - most.sum())
+    if total_mw <= least.sum():
+        return least + share * (total_mw - least.sum())
+
+    def outputs(mw):
+        return np.clip(units.p_mw + share * mw, least, most)
+
+    return outputs(brentq(lambda mw: outputs(mw).sum() - total_mw, -1e8, 1e8, xtol=1e-10))
+
+
+def _with_q_limits(net):
+    """pandapower cannot free a unit from a Q limit, so the set of pinned units is chosen here: a pinned unit gets an
     empty Q range at its limit, and a free one an endless range.
     """
-    net = hour_net(study, charging_mw, hour)
-    if outage >= 0:
-        net[study.grid.branch_element[outage]].loc[study.grid.branch_index[outage], "in_service"] = False
     low, high = net.gen.min_q_mvar.to_numpy().copy(), net.gen.max_q_mvar.to_numpy().copy()
     side = np.zeros(len(net.gen))
     for _ in range(30):
@@ -52,6 +94,13 @@ def pandapower_flow(study, charging_mw, hour, outage=-1):
     return None
 
 
-def loading_percent(net):
+def loading_percent(net, ratings="current"):
     """Lines, then transformers; 0 for one that is out."""
-    return np.nan_to_num(np.concatenate([net.res_line.loading_percent, net.res_trafo.loading_percent]).astype(float))
+    line, trafo = net.res_line, net.res_trafo
+    if ratings == "current":
+        return np.nan_to_num(np.concatenate([line.loading_percent, trafo.loading_percent]).astype(float))
+    line_mva = np.maximum(np.hypot(line.p_from_mw, line.q_from_mvar), np.hypot(line.p_to_mw, line.q_to_mvar))
+    trafo_mva = np.maximum(np.hypot(trafo.p_hv_mw, trafo.q_hv_mvar), np.hypot(trafo.p_lv_mw, trafo.q_lv_mvar))
+    rated_mva = np.sqrt(3) * net.line.from_bus.map(net.bus.vn_kv) * net.line.max_i_ka * net.line.df
+    shares = np.concatenate([line_mva / rated_mva, trafo_mva / (net.trafo.sn_mva * net.trafo.df)])
+    return 100 * np.nan_to_num(shares.astype(float))

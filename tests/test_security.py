@@ -49,10 +49,11 @@ def test_a_state_with_no_solution_is_insecure_and_has_no_numbers(reference):
     assert "no solution" in result.message
 
 
-def test_leaving_a_p_limit_is_a_violation(reference):
+def test_without_saturation_leaving_a_p_limit_is_a_violation(reference):
     net = changes.with_margins(reference.net)
     net.gen.loc[net.gen.bus == 38, "min_p_mw"] = 500.0
-    broken = evlab.check(with_net(reference, net), np.zeros((24, 3))).violations
+    assert evlab.check(with_net(reference, net), np.zeros((24, 3))).status == "secure"
+    broken = evlab.check(replace(with_net(reference, net), saturation=False), np.zeros((24, 3))).violations
     assert set(zip(broken.kind, broken["where"], broken.cause, strict=True)) == {
         ("low output", "unit at bus 39", "grid")
     }

@@ -90,7 +90,8 @@ def power_flow(
         case_hour, decisions, cases = case_hour[kept], decisions[kept], position[cases]
 
     directions = _directions(study, controls)
-    on, set_mw, set_pu = (each(study)[case_hour] for each in (running, unit_setpoints_mw, unit_setpoints_pu))
+    on = running(study)[case_hour]
+    set_mw, set_pu = unit_setpoints_mw(study)[case_hour], unit_setpoints_pu(study)[case_hour]
     power = injections_mva(study, np.zeros(running(study).shape))[case_hour] / base
     np.add.at(power.T, directions.bus[:count], (decisions * directions.power[:count]).T)
     np.add.at(power.T, grid.circuit.unit_bus, (set_mw * on).T / base)

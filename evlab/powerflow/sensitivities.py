@@ -14,7 +14,7 @@ At = tuple[Ints, ...]  # index arrays that pick states out of a batch
 
 @dataclass(frozen=True, eq=False)
 class Sensitivities:
-    """Derivatives per MW of charging, then per unit of any control. Each has its `Flow` field's shape, then (decisions,).
+    """Derivatives per MW of charging, then per unit of any control, in their `Flow` field's shape and (decisions,).
 
     The methods give chosen entries only, which is all that a large grid can afford. A set output counts as moving its
     unit even where an outage has saturated that unit, as any but a small move does.
@@ -48,8 +48,9 @@ class Sensitivities:
 
     @cached_property
     def total_mw(self) -> Floats:
-        """Of all the units' outputs together."""
-        return self.slack_mw + (self._acts & (self._moved >= 0))
+        """Of the outputs of all the units that share the slack, together."""
+        shares = (self._moved >= 0) & (self._grid.unit_share[self._moved] > 0)
+        return self.slack_mw + (self._acts & shares)
 
     @cached_property
     def vm_pu(self) -> Floats:
@@ -111,27 +112,34 @@ class Sensitivities:
 
     def of_branches(self, at: At, branch: Ints) -> Floats:
         """Of the loading of one branch in each chosen state, at its worse end."""
-        loading, change = self.complex_loading(at, branch)
-        return (change * (loading.conj() / np.maximum(np.abs(loading), 1e-9))[..., None]).real
+        if self._rating.apparent:
+            loading, change = self.complex_loading(at, branch)
+        else:
+            _, loading, change = self._worse_end(at, branch)
+        return (change * (loading.conj() * np.maximum(np.abs(loading), 1e-9) ** -1)[..., None]).real
 
     def complex_loading(self, at: At, branch: Ints) -> tuple[Complexes, Complexes]:
         """That loading as an active and a reactive part, and their derivatives, which are far more nearly constant."""
+        bus, current, d_current = self._worse_end(at, branch)
+        voltage = self._voltage[*at, bus]
+        relative = self.voltage[*at, bus] * (voltage.conj() * np.abs(voltage) ** -2)[..., None]
+        if not self._rating.apparent:  # only the voltage's angle counts
+            voltage, relative = voltage * np.abs(voltage) ** -1, 1j * relative.imag
+        loading = voltage * current.conj()
+        return loading, loading[..., None] * relative + voltage[..., None] * d_current.conj()
+
+    def _worse_end(self, at: At, branch: Ints) -> tuple[Ints, Complexes, Complexes]:
+        """The bus at the more loaded end of a branch, the current there in percent, and its derivatives."""
         circuit, percent = self._grid.circuit, self._rating.percent_per_pu[branch]
-        buses, y = (circuit.from_bus[branch], circuit.to_bus[branch]), circuit.admittance[branch]
-        (f, t), (d_f, d_t) = ([each[*at, bus] for bus in buses] for each in (self._voltage, self.voltage))
+        f, t, y = circuit.from_bus[branch], circuit.to_bus[branch], circuit.admittance[branch]
+        v_from, v_to = self._voltage[*at, f], self._voltage[*at, t]
         by_from, by_to = y[..., ::2] * percent, y[..., 1::2] * percent
-        ends = np.stack([f, t], axis=-1)
-        turn = ends if self._rating.apparent else ends / np.abs(ends)
-        loading = turn * (by_from * f[..., None] + by_to * t[..., None]).conj()
-        first = np.abs(loading[..., 0]) > np.abs(loading[..., 1])
-        live = branch != self._outage[at]
-        loading, turn, by_from, by_to, end = (
-            np.where(first, x[..., 0], x[..., 1])[..., None] for x in (loading, turn, by_from, by_to, ends)
-        )
-        relative = np.where(first[..., None], d_f, d_t) * (end.conj() * np.abs(end) ** -2)
-        change = loading * (relative if self._rating.apparent else 1j * relative.imag)
-        change += turn * (by_from * d_f + by_to * d_t).conj()
-        return loading[..., 0] * live, change * live[..., None]
+        ends = by_from * v_from[..., None] + by_to * v_to[..., None]
+        size = np.abs(ends * np.stack([v_from, v_to], axis=-1) if self._rating.apparent else ends)
+        first, live = size[..., 0] > size[..., 1], branch != self._outage[at]
+        current, by_from, by_to = (np.where(first, x[..., 0], x[..., 1]) * live for x in (ends, by_from, by_to))
+        change = by_from[..., None] * self.voltage[*at, f] + by_to[..., None] * self.voltage[*at, t]
+        return np.where(first, f, t), current, change
 
     def of_units(self, at: At, unit: Ints) -> Floats:
         """Of the output of one unit in each chosen state."""
