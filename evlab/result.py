@@ -8,16 +8,18 @@ from typing import Any
 
 import pandas as pd
 
-from evlab.generation.record import Search
+from evlab.errors import WARNING
+from evlab.generation.search_log import Search
 from evlab.generation.tables import bus_prices, generation_table
 from evlab.objectives import Objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
 from evlab.solvers.benders import Iteration
-from evlab.solvers.optimise import Outcome
+from evlab.solvers.optimise import SOLVER_NOTES, Outcome
 from evlab.study import Energy, Study
 from evlab.vehicles.service import energy_delivered, shortcomings
 from evlab.verdicts import tables, wording
+from evlab.verdicts.room import find_room
 from evlab.writers.result_folder import write_result
 
 
@@ -27,7 +29,7 @@ class Result:
 
     study: Study  # with the weights and energy rule that were used
     status: str  # secure, secure_with_waivers, intact_only, insecure, infeasible or not_converged
-    method: str  # check, no-security, benders or direct
+    method: str  # check, no-security, or the method that ran: benders, direct or ipopt
     schedule_mw: Floats  # (hours, aggregators)
     objectives: Objectives
     scales: tuple[float, ...]  # total = sum of weight * objective / scale
@@ -92,7 +94,7 @@ class Result:
 
     @property
     def iterations(self) -> pd.DataFrame:
-        """A row per Benders iteration: cuts, violated states and times."""
+        """A row per iteration of Benders, or per round of IPOPT: cuts, violated states and times."""
         return tables.iteration_table(self.history)
 
     @property
@@ -108,13 +110,26 @@ class Result:
     @property
     def message(self) -> str:
         """The verdict, and what it covers, in a few sentences."""
-        said = [wording.message(self.status, self.coverage, lambda: self._limits)]
+        said = [wording.message(self.status, self.coverage, lambda: self._limits, self._reasons, self._room)]
         generation = self.study.generation
         free = generation and (generation.redispatch or generation.voltage_control) and self.study.baseline is None
         if free and self.coverage["broken"] and (self.violations.cause == "grid").any():
             said.append("With no charging, the units are taken to keep this schedule's outputs and set-points.")
         said.append(self._energy_message)
         return " ".join([*said, self.search.message] if self.search else said)
+
+    @property
+    def _reasons(self) -> list[str]:
+        """The solver's own notes on why it stopped, or on a constraint that it could not keep."""
+        notes = self.study.notes if self.status in ("infeasible", "not_converged") else ()
+        return [note.removeprefix(WARNING) for note in notes if note.startswith(SOLVER_NOTES)]
+
+    @cached_property
+    def _room(self) -> str:
+        if self.status != "infeasible":
+            return ""
+        room = find_room(self.study, self.schedule_mw, self.screening, security=self.method != "no-security")
+        return wording.room_left(self.study, room) if room else ""
 
     @property
     def _energy_message(self) -> str:

@@ -223,8 +223,10 @@ def test_without_security_the_intact_limits_still_hold(reference):
 @pytest.mark.parametrize("settings", [{}, {"method": "direct"}, {"security": False}])
 def test_an_iteration_limit_is_never_hidden(reference, settings):
     result = evlab.solve(reference, max_iterations=2, **settings)
-    assert result.status == "not_converged"
+    assert result.status == "not_converged" and "stopped at its iteration limit. Allow more" in result.message
     assert_allowed(result)
+    again = evlab.solve(result.study, **settings)
+    assert again.study.notes == reference.notes
 
 
 def test_zero_forecasts_and_fixed_hours(reference):

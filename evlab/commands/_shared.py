@@ -104,7 +104,8 @@ def print_summary(result: "Result", summary: dict[str, Any], out: Path) -> None:
     if result.energy == "vehicle":
         stays, needs, kwh = (sum(f[key] for f in summary["fleets"]) for key in ("stays_cut", "needs_cut", "unmet_kwh"))
         print(f"Vehicles: {stays:,.0f} stays cut to 24 h; {needs:,.0f} needs cut to fit the stay ({kwh:,.0f} kWh).")
-    print(*note_lines(summary["notes"]), f"Report: {out / 'report.html'}", sep="\n")
+    unsaid = [note for note in summary["notes"] if note.removeprefix(WARNING) not in summary["message"]]
+    print(*note_lines(unsaid), f"Report: {out / 'report.html'}", sep="\n")
 
 
 def note_lines(notes: Iterable[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """`evlab solve`: find the charging schedule and write its result folder."""
 
 import argparse
+from time import monotonic
 
 from evlab.commands._shared import add_study_arguments, open_study, print_summary, progress
 from evlab.errors import InputError
@@ -10,9 +11,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_study_arguments(parser)
     parser.add_argument(
         "--method",
-        choices=["benders", "direct"],
+        choices=["benders", "direct", "ipopt"],
         default="benders",
-        help="the paper's decomposition (the default), or all N-1 limits in one model",
+        help="the paper's decomposition (the default), all N-1 limits in one model, or the AC model in IPOPT, "
+        "which a study with [generation] always uses",
     )
     parser.add_argument("--no-security", action="store_true", help="keep only the intact grid's limits")
     parser.add_argument("--day-ahead", action="store_true", help="keep margins for the study's day_ahead_risk")
@@ -35,6 +37,7 @@ def run(args: argparse.Namespace) -> int:
         from evlab.api import solve
         from evlab.writers.result_folder import write_result
 
+        began = monotonic()
         result = solve(
             study,
             method=args.method,
@@ -45,9 +48,10 @@ def run(args: argparse.Namespace) -> int:
             time_limit_s=args.time_limit,
         )
         if args.day_ahead:
-            from evlab.risk import plan_ahead
+            from evlab.operation import plan_ahead
 
-            result = plan_ahead(study, result, progress=say)
+            left_s = args.time_limit and max(args.time_limit - (monotonic() - began), 1e-9)
+            result = plan_ahead(study, result, progress=say, time_limit_s=left_s)
         say("writing the result")
         saved = write_result(result, args.out)
     print_summary(result, saved.summary, args.out)

@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import count
+from dataclasses import dataclass, replace
 from time import monotonic, perf_counter
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from evlab.limits import SOLVED
 from evlab.objectives import objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
-from evlab.solvers.descent import Descent, Loop
+from evlab.solvers.descent import Descent, Loop, Stop
 from evlab.solvers.lagrangian import Response
 from evlab.solvers.slave import Cut, cut_rows, solve_slave
 from evlab.study import Study
@@ -66,59 +65,74 @@ def benders(
     "blocked" means that a slave or the master has no answer. Cuts from an AC model can be wrong, so that is no proof.
     """
     ending, master = decompose(study, relaxation, max_iterations, report)
-    return ending, master.schedule_mw, master.screening()
+    return ending if ending in ("converged", "blocked") else "stopped", master.schedule_mw, master.screening()
 
 
 def decompose(
-    study: Study, relaxation: bool, most: int, report: Report, deadline: float = math.inf
-) -> tuple[Ending, Descent]:
-    """`benders`, with a deadline. It returns the whole master, not only its schedule."""
-    cuts, master, best = list[Cut](), None, None
-    for iteration in count(1):
+    study: Study, relaxation: bool, max_iterations: int, report: Report, deadline: float = math.inf
+) -> tuple[Literal["converged", "blocked"] | Stop, Descent]:
+    """`benders`, with a deadline. It says why it stopped, and returns the whole master, not only its schedule."""
+    cuts, master = list[Cut](), None
+    iteration, least = 0, math.inf
+    while True:
+        iteration += 1
         began = perf_counter()
         master = Loop(study, cut_rows(study, cuts), master).descend(relaxation, deadline=deadline)
-        master_s, screener = perf_counter() - began, master.loop.screener
-        screening = (screener.quick if master.feasible else screener.rough)(master.schedule_mw)
-        if master.converged and not screening.violated(by=SOLVED):
-            screening = master.screening()
-        violated = screening.violated(by=SOLVED)
-        ending = _ending(master, bool(violated))
-        new, longest_s, stuck = ([], 0.0, False) if ending else _solve_slaves(study, master.schedule_mw, screening)
+        master_s = perf_counter() - began
+        screening = _screen(master)
+        violated = screening.violated(by=SOLVED, each=_SLAVES_PER_LIMIT)
+        depth = screening.unwaived.max(axis=1).clip(0, 1e9).sum() if violated else 0.0
+        if depth <= least:
+            best, least = master, depth
+
+        wanted = violated if master.converged and master.feasible else []
+        new, longest_s = _solve_slaves(study, master.schedule_mw, wanted, deadline)
         cuts += new
-        report(record(study, master, screening, master_s, cuts=tuple(new), longest_slave_s=longest_s))
-        depth = screening.unwaived.max(axis=1).clip(0, 1e9).sum()
-        if best is None or depth <= best[0] or not violated:
-            best = depth, master
-        if ending or stuck or iteration >= most or monotonic() > deadline:
-            break
-    assert best is not None
-    return ending or ("blocked" if stuck else "stopped"), best[1]
+        report(replace(record(study, master, screening, master_s), cuts=tuple(new), longest_slave_s=longest_s))
+
+        if master.converged and not violated:
+            return "converged", best
+        if monotonic() >= deadline:
+            return "time limit", best
+        if (violated and not master.feasible) or len(new) < len(wanted):
+            return "blocked", best
+        if not master.converged:
+            return "failure", best
+        if iteration >= max_iterations:
+            return "iteration limit", best
 
 
-def _ending(master: Descent, violated: bool) -> Ending | None:
-    if violated and not master.feasible:
-        return "blocked"
-    if not master.converged:
-        return "stopped"
-    return None if violated else "converged"
+def _screen(master: Descent) -> Screening:
+    """Screen a trial as cheaply as will show a violation. Only the full check may pass it."""
+    screener = master.loop.screener
+    screening = (screener.quick if master.feasible else screener.rough)(master.schedule_mw)
+    return master.screening() if master.converged and not screening.violated(by=SOLVED) else screening
 
 
-def _solve_slaves(study: Study, schedule_mw: Floats, screening: Screening) -> tuple[list[Cut], float, bool]:
-    """A slave (14) for each violated state: their cuts (15), the longest one's time, and whether one had no answer."""
-    new: list[Cut] = []
-    longest_s = 0.0
-    for hour, outage in screening.violated(by=SOLVED, each=_SLAVES_PER_LIMIT):
+def _solve_slaves(
+    study: Study, schedule_mw: Floats, states: list[tuple[int, int]], deadline: float
+) -> tuple[list[Cut], float]:
+    """The cuts (15) of these states' slaves (14), up to the first with no answer, and the longest one's time."""
+    cuts, longest_s = list[Cut](), 0.0
+    for hour, outage in states:
         began = perf_counter()
-        cut = solve_slave(study, schedule_mw, hour, outage)
+        cut = solve_slave(study, schedule_mw, hour, outage) if monotonic() < deadline else None
         longest_s = max(longest_s, perf_counter() - began)
         if cut is None:
-            return new, longest_s, True
-        new.append(cut)
-    return new, longest_s, False
+            break
+        cuts.append(cut)
+    return cuts, longest_s
 
 
-def record(study: Study, descent: Descent, screening: Screening, seconds: float, **more: Any) -> Iteration:
+def record(study: Study, descent: Descent, screening: Screening, seconds: float, solver: str = "master") -> Iteration:
     """Sum up a descent and the screening of its schedule."""
-    total, violated = objectives(study, descent.schedule_mw).total, int((screening.unwaived > SOLVED).sum())
-    lowest_pu = float(np.fmin.reduce(screening.min_vm_pu, axis=None))
-    return Iteration(descent.schedule_mw, total, violated, lowest_pu, seconds, descent.steps, descent.responses, **more)
+    return Iteration(
+        schedule_mw=descent.schedule_mw,
+        total=objectives(study, descent.schedule_mw).total,
+        violated=int((screening.unwaived > SOLVED).sum()),
+        lowest_vm_pu=float(np.fmin.reduce(screening.min_vm_pu, axis=None)),
+        master_s=seconds,
+        models=descent.steps,
+        responses=descent.responses,
+        solver=solver,
+    )

@@ -9,6 +9,7 @@ from evlab.solvers.model import PENALTY, Model
 from evlab.solvers.tangents import Rows
 
 _COST_UNIT = 1e-4  # costs are solved for in this unit, which brings the numbers near 1
+_STIFF = 1e10  # the curvature that stands for a binding row
 
 
 class HourlyProblems:
@@ -63,17 +64,19 @@ class HourlyProblems:
     def elasticity(self) -> Floats:
         """How fast the last response falls as prices rise, of shape (hours, aggregators, aggregators).
 
-        It is the inverse of the curvature, once the rows that bind are made very stiff.
+        It is the inverse of the curvature, once the rows that bind are made very stiff. Inverting that matrix itself
+        would lose so many digits that the answer need not be positive definite, so its square root is inverted.
         """
         count, size = self._unit_mw.shape[1], self._linear.shape[1]
         binding = [rows[dual[size:] != 0] for (rows, _, _), dual in zip(self._hours, self._duals, strict=True)]
         pinned = np.array([dual[:size] for dual in self._duals]) != 0
-        stiffened = self._hessian + 1e10 * pinned[:, None] * np.eye(size)
-        for hessian, rows in zip(stiffened, binding, strict=True):
+        root = np.zeros((HOURS, size + max(map(len, binding)), size))
+        root[:, :size] = np.linalg.cholesky(self._hessian + _STIFF * pinned[:, None] * np.eye(size)).mT
+        for hour, rows in enumerate(binding):
             if len(rows):
-                hessian += 1e10 * rows.T / (rows**2).sum(axis=1) @ rows
-        inverse = np.linalg.inv(stiffened)[:, :count, :count]
-        return inverse * self._unit_mw[:, :, None] * self._unit_mw[:, None] / _COST_UNIT
+                root[hour, size : size + len(rows)] = rows * np.sqrt(_STIFF / (rows**2).sum(axis=1, keepdims=True))
+        half = np.linalg.inv(np.linalg.qr(root, "r"))[:, :count] * self._unit_mw[:, :, None]
+        return half @ half.mT / _COST_UNIT
 
 
 def _grouped(model: Model) -> tuple[Rows, Ints]:

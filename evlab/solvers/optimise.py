@@ -3,18 +3,28 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from time import monotonic, perf_counter
+from time import perf_counter
 from typing import Literal
 
+from evlab.errors import WARNING
 from evlab.limits import KEPT
 from evlab.objectives import scales
 from evlab.quantities import Floats
 from evlab.security import Screening
 from evlab.solvers.benders import MAX_ITERATIONS, Iteration, decompose, record
-from evlab.solvers.descent import MAX_STEPS, Loop
+from evlab.solvers.descent import MAX_STEPS, Descent, Loop, Stop
 from evlab.study import Study
 
 Method = Literal["benders", "direct", "ipopt"]
+
+STOPPED = f"{WARNING}The solve stopped"
+# How a solver's notes begin: those that say why it stopped, or which constraint it could not keep.
+SOLVER_NOTES = tuple(WARNING + words for words in ("The solve ", "The time limit ", "IPOPT ", "No schedule was found "))
+_STOPS = {
+    "time limit": "at its time limit. Give it more time, or list fewer outages",
+    "iteration limit": "at its iteration limit. Allow more iterations, or try another method",
+    "failure": "because its convex models could not be solved or made no progress. Try another method",
+}
 
 
 @dataclass(frozen=True)
@@ -45,30 +55,36 @@ class Outcome:
 
 def optimise(study: Study, options: Options) -> Outcome:
     """The intact optimum, Benders or the direct solve. Only the direct solve may call a secure problem infeasible."""
-    say, limit, secure, deadline = options.progress, options.max_iterations, options.security, options.deadline
-    given, study, history = study, replace(study, fixed_scales=tuple(scales(study))), []
-    relaxation = options.relaxation and options.method == "benders"
+    study = replace(study, notes=tuple(note for note in study.notes if not note.startswith(SOLVER_NOTES)))
+    scaled, history = replace(study, fixed_scales=tuple(scales(study))), list[Iteration]()
 
-    if secure and options.method == "benders":
-
-        def report(iteration: Iteration) -> None:
-            history.append(iteration)
-            say(f"iteration {len(history)}: {iteration.violated} states violated, {len(iteration.cuts)} cuts")
-
-        ending, master = decompose(study, relaxation, limit or MAX_ITERATIONS, report, deadline)
-        if ending != "blocked" or monotonic() > deadline:  # with no time left, the direct solve does not start
-            status = master.screening().status if ending == "converged" else "not_converged"
-            return Outcome(given, master.schedule_mw, status, master.screening(), tuple(history))
-        say("the cuts leave no schedule; the direct solve checks that")
-        limit, relaxation = None, False
+    def report(iteration: Iteration) -> None:
+        history.append(iteration)
+        options.progress(f"iteration {len(history)}: {iteration.violated} states violated, {len(iteration.cuts)} cuts")
 
     def watch(screening: Screening) -> None:
-        say(f"direct step: {(screening.unwaived > KEPT).sum()} states violated")
+        options.progress(f"direct step: {(screening.unwaived > KEPT).sum()} states violated")
+
+    def outcome(descent: Descent, stop: Stop | None) -> Outcome:
+        screening = descent.screening()
+        if stop is not None:
+            noted = replace(study, notes=(*study.notes, f"{STOPPED} {_STOPS[stop]}."))
+            return Outcome(noted, descent.schedule_mw, "not_converged", screening, tuple(history))
+        required = screening.unwaived if options.security else screening.unwaived[:, 0]
+        status = screening.status if (required <= KEPT).all() else "infeasible"
+        return Outcome(study, descent.schedule_mw, status, screening, tuple(history))
+
+    relaxation, max_steps = options.relaxation and options.method == "benders", options.max_iterations or MAX_STEPS
+    if options.security and options.method == "benders":
+        max_iterations = options.max_iterations or MAX_ITERATIONS
+        ending, master = decompose(scaled, relaxation, max_iterations, report, options.deadline)
+        if ending != "blocked":
+            return outcome(master, None if ending == "converged" else ending)
+        options.progress("the cuts leave no schedule; the direct solve checks that")
+        relaxation, max_steps = False, MAX_STEPS
 
     began = perf_counter()
-    descent = Loop(study, watch=watch if secure else None).descend(relaxation, limit or MAX_STEPS, deadline)
-    seconds, screening = perf_counter() - began, descent.screening()
-    history.append(record(study, descent, screening, seconds, solver="direct" if secure else "master"))
-    holds = (screening.unwaived[:, slice(None) if secure else 0] <= KEPT).all()
-    status = "not_converged" if not descent.converged else screening.status if holds else "infeasible"
-    return Outcome(given, descent.schedule_mw, status, screening, tuple(history))
+    descent = Loop(scaled, watch=watch if options.security else None).descend(relaxation, max_steps, options.deadline)
+    seconds, solver = perf_counter() - began, "direct" if options.security else "master"
+    history.append(record(scaled, descent, descent.screening(), seconds, solver))
+    return outcome(descent, descent.stop)

@@ -1,7 +1,9 @@
 """Range scaling: divide each objective by how far it moves when each of the three is minimised alone."""
 
+import math
 from collections.abc import Callable
-from dataclasses import astuple, replace
+from dataclasses import replace
+from time import monotonic
 
 import numpy as np
 
@@ -10,15 +12,30 @@ from evlab.security import PASSED
 from evlab.solvers.optimise import Options, optimise
 from evlab.study import Study
 
+_NAMES = ("voltage", "losses", "deviation")
 
-def with_ranges(study: Study, progress: Callable[[str], None] = Options.progress) -> Study:
+
+def with_ranges(study: Study, progress: Callable[[str], None] = Options.progress, deadline: float = math.inf) -> Study:
     """The study with its scales fixed by three secure solves, or with a note of why one keeps its default."""
-    default, names = scales(study), np.array(["voltage", "losses", "deviation"])
     progress("solving for each objective alone, to find its range")
-    ends = [optimise(replace(study, weights=w), Options()) for w in ((1, 0, 0), (0, 1, 0), (0, 0, 1))]
-    spread = np.ptp([astuple(objectives(end.study, end.schedule_mw))[:3] for end in ends], axis=0)
-    solved = all(end.status in PASSED for end in ends)
-    found = solved & (spread > 1e-6 * default)
-    why = "it is the same whichever is minimised" if solved else "a solve for one objective found no secure schedule"
-    notes = [f"The {name} objective has no range, as {why}. It keeps its default scale." for name in names[~found]]
+    ends = []
+    for weights in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
+        if monotonic() >= deadline:
+            break
+        end = optimise(replace(study, weights=weights), Options(deadline=deadline))
+        if end.status not in PASSED:
+            break
+        values = objectives(end.study, end.schedule_mw)
+        ends.append([values.voltage, values.losses, values.deviation])
+
+    default = scales(study)
+    if len(ends) == len(_NAMES):
+        spread, why = np.ptp(ends, axis=0), "it is the same whichever is minimised"
+    elif monotonic() >= deadline:
+        spread, why = 0 * default, "the time limit came first"
+    else:
+        spread, why = 0 * default, "a solve for one objective found no secure schedule"
+    found = spread > 1e-6 * default
+    missing = [name for name, has_range in zip(_NAMES, found, strict=True) if not has_range]
+    notes = [f"The {name} objective has no range, as {why}. It keeps its default scale." for name in missing]
     return replace(study, fixed_scales=tuple(np.where(found, spread, default).tolist()), notes=(*study.notes, *notes))

@@ -79,32 +79,48 @@ def linearise(
     slow, so a state that is still beyond an edge of `earlier`, whose states come first here, keeps that edge.
     """
     allowed = 0.0 if study.waiver is None else permitted(study, hour, outage)
-    at_mw, normal, beyond = charging_mw.copy(), np.zeros_like(charging_mw), np.zeros(len(hour), bool)
-    if earlier is not None and len((edges := earlier.rows.edges()).state):
+    at_mw, normal = charging_mw.copy(), np.zeros_like(charging_mw)
+    beyond, thorough = np.zeros(len(hour), bool), np.ones(len(hour), bool)
+    if earlier is not None:
+        thorough[np.flatnonzero(earlier.unsolved)] = False
+        edges = earlier.rows.edges()
         edges = edges.only(edges.excess(charging_mw[edges.state]) > KEPT)
         at_mw[edges.state], normal[edges.state] = earlier.solved_at_mw[edges.state], edges.gradient
         beyond[edges.state] = True
-    hopeless = np.flatnonzero(earlier.unsolved if earlier else False)
-    thorough = ~np.isin(range(len(hour)), hopeless)
     flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
     lost = ~flow.solved & np.isfinite(np.max(allowed, axis=-1))
     if (new := lost & thorough).any():
         at_mw[new], normal[new] = find_edge(study, charging_mw[new], hour[new], outage[new])
         flow = power_flow(study, at_mw, hour, outage, sensitivities=True, thorough=thorough)
+
     # Aiming a hair past each limit lets `overshooting` see a stale row even where a set-point rests on the limit.
     past = excess(study, flow) - allowed - NOISE
     past[~flow.solved] = -np.inf
-    wanted = past >= np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
-    state, limit = np.nonzero(wanted & np.isfinite(past))
-    slopes, low, high = excess_slopes(study, flow, state, limit), study.min_mw, study.max_mw
-    rows = Rows(hour[state], slopes, (slopes * at_mw[state]).sum(axis=1) - past[state, limit], state, limit)
-    here = past.copy()
-    here[state, limit] = rows.excess(charging_mw[state])
-    reach = rows.excess((low + high)[rows.hour] / 2) + (np.abs(slopes) * (high - low)[rows.hour] / 2).sum(axis=1)
-    rows = rows.only(reach > 0.01)
-    order = np.lexsort([-here[rows.state, rows.limit], rows.state])
-    rows = rows.only(order[np.arange(len(order)) - np.searchsorted(rows.state, rows.state) < _ROWS_PER_STATE])
+    rows = _candidates(study, flow, at_mw, past)
+    past[rows.state, rows.limit] = rows.excess(charging_mw[rows.state])  # back from any edge to the charging itself
+    rows = _nearest_to_breaking(_within_reach(study, rows), past)
     if len(state := np.flatnonzero((lost | beyond) & flow.solved)):
         bound = (normal * at_mw).sum(axis=1)[state]
         rows = join(rows, Rows(hour[state], normal[state], bound, state, np.full(len(state), NO_LIMIT)))
-    return Tangents(charging_mw, at_mw, flow, here, rows, ~flow.solved & lost)
+    return Tangents(charging_mw, at_mw, flow, past, rows, ~flow.solved & lost)
+
+
+def _candidates(study: Study, flow: Flow, at_mw: Floats, past: Floats) -> Rows:
+    """A tangent to each of the limits that a state is furthest past, or nearest to."""
+    least = np.sort(past, axis=1)[:, -min(_CANDIDATES, past.shape[1]), None]
+    state, limit = np.nonzero((past >= least) & np.isfinite(past))
+    slopes = excess_slopes(study, flow, state, limit)
+    return Rows(flow.hour[state], slopes, (slopes * at_mw[state]).sum(axis=1) - past[state, limit], state, limit)
+
+
+def _within_reach(study: Study, rows: Rows) -> Rows:
+    """The rows that some charging within the bounds (6) would pass."""
+    worst_mw = np.where(rows.gradient > 0, study.max_mw[rows.hour], study.min_mw[rows.hour])
+    return rows.only(rows.excess(worst_mw) > 0.01)
+
+
+def _nearest_to_breaking(rows: Rows, past: Floats) -> Rows:
+    """The few rows of each state whose limits have the largest excess. They must come in the order of their states."""
+    order = np.lexsort([-past[rows.state, rows.limit], rows.state])
+    rank = np.arange(len(order)) - np.searchsorted(rows.state, rows.state)
+    return rows.only(order[rank < _ROWS_PER_STATE])

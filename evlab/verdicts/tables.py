@@ -11,11 +11,13 @@ from evlab.limits import (
     excess,
     limit_values,
     limited_values,
+    p_limits_mw,
     per_limit,
+    pooled_shares,
     waived,
     without_charging,
 )
-from evlab.powerflow import power_flow
+from evlab.powerflow import Flow, power_flow
 from evlab.powerflow.searching import on_threads
 from evlab.quantities import HOURS, Bools, Floats, Ints
 from evlab.security import Screening, batches
@@ -23,6 +25,7 @@ from evlab.solvers.benders import Iteration
 from evlab.study import Study
 
 NO_SOLUTION = "no solution"
+ALL_UNITS = "the running units' total"
 MOST_REPEATS = 1_000_000
 _KINDS = ("low voltage", "high voltage", "overload", "low output", "high output")
 _UNITS = ("pu", "pu", "%", "MW", "MW")
@@ -98,6 +101,7 @@ def limit_table(study: Study, schedule_mw: Floats, screening: Screening) -> pd.D
     `value`, `limit`, `excess` and `without_charging` are in `unit`. `cause` is "grid" when the limit is broken with no
     charging too, else "charging". `shortfall` is the excess that no waiver covers. A limit is `binding` when
     charging moves it and it is within tolerance of its bound. A state with no solution has one row, with no numbers.
+    With saturation, the units that share the slack have one row between them, for their total output.
 
     Nearly every outage breaks again what the intact grid breaks. If such repeats would pass `MOST_REPEATS` rows, only
     the worst of each state and of each limit is kept, and `attrs["repeats_left_out"]` is true.
@@ -122,8 +126,10 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: 
     past, past_before = excess(study, flow), excess(study, before)
     permitted = waived(study, before)
     left = past - permitted
-    binding = (np.abs(left) <= KEPT) & ~(np.abs(past - past_before) < NOISE)
-    broken = past > KEPT
+    share, listed = _pooled(study, flow, left)
+    binding = listed & (np.abs(left) <= KEPT)
+    binding[binding] = ~(np.abs(past[binding] - past_before[binding]) < NOISE)
+    broken = listed & (past > KEPT)
     broken[~flow.solved, 0] = True  # the one row of a state with no solution
     spare = usual[hours] & (outages != INTACT)[:, None] & ~binding & ((left <= KEPT) | (study.waiver is None))
     spare[np.arange(len(hours)), np.where(broken, left, -np.inf).argmax(axis=1)] = False
@@ -131,20 +137,32 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: 
     at = state, limit = np.nonzero(broken & (~spare | furthest) | binding)
 
     solved, labels = flow.solved[state], limit_labels(study.grid).iloc[limit]
-    tolerance = labels.tolerance.to_numpy()
+    value, value_before = limited_values(study, flow)[at], limited_values(study, before)[at]
+    bound = limit_values(study)[(outages[state] != INTACT).astype(int), limit]
+    tolerance, where = labels.tolerance.to_numpy(copy=True), labels["where"].to_numpy(copy=True)
+
+    units = len(study.grid.unit_index)
+    side, unit = np.divmod(limit - (past.shape[1] - 2 * units), units)
+    if (pool := (side >= 0) & (share[state, unit] > 0)).any():
+        sharing, sharing_before = share[state[pool]] > 0, pooled_shares(study, before) > 0
+        where[pool] = ALL_UNITS
+        value[pool] = np.vecdot(flow.p_mw[state[pool]], sharing)
+        value_before[pool] = np.vecdot(before.p_mw, sharing_before)[state[pool]]
+        bound[pool] = np.vecdot(np.array(p_limits_mw(study.grid))[side[pool]], sharing)
+        tolerance[pool] /= share[state[pool], unit[pool]]
     severity = np.where(solved, left[at], np.where(np.isinf(permitted[at]), -np.inf, np.inf))
     return pd.DataFrame(
         {
             "hour": hours[state],
             "outage": study.grid.outage_names(outages[state]),
             "kind": np.where(solved, labels.kind, NO_SOLUTION),
-            "where": np.where(solved, labels["where"], ""),
+            "where": np.where(solved, where, ""),
             "unit": np.where(solved, labels.unit, ""),
-            "value": limited_values(study, flow)[at],
-            "limit": np.where(solved, limit_values(study)[(outages[state] != INTACT).astype(int), limit], np.nan),
+            "value": value,
+            "limit": np.where(solved, bound, np.nan),
             "excess": past[at] * tolerance,
             "shortfall": np.maximum(left[at], 0) * tolerance,
-            "without_charging": np.where(solved, limited_values(study, before)[at], np.nan),
+            "without_charging": np.where(solved, value_before, np.nan),
             "cause": _CAUSES[1 * (~before.solved[state] | (solved & (past_before[at] > KEPT)))],
             "broken": broken[at],
             "waived": broken[at] & (severity <= KEPT),
@@ -153,6 +171,20 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: 
             "spare": spare[at],
         }
     )
+
+
+def _pooled(study: Study, flow: Flow, left: Floats) -> tuple[Floats, Bools]:
+    """Each unit's share of a pool of two or more, and which limits get a row: one unit stands for each pool.
+
+    That is the unit furthest past its limit or, if none is, the largest, which is the last to come within tolerance.
+    """
+    share = np.broadcast_to(pooled_shares(study, flow), flow.on.shape)
+    share = share * ((share > 0).sum(axis=1, keepdims=True) > 1)
+    listed, units = np.ones(left.shape, bool), share.shape[1]
+    for side in (slice(-2 * units, -units), slice(-units, None)):
+        rank = np.where((share > 0) & (left[:, side] > KEPT), left[:, side], share)
+        listed[:, side] = (share == 0) | (np.arange(units) == rank.argmax(axis=1)[:, None])
+    return share, listed
 
 
 def iteration_table(history: tuple[Iteration, ...]) -> pd.DataFrame:

@@ -1,6 +1,6 @@
 """A verdict in words. Each one says what it covers."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from evlab.limits import KEPT
 from evlab.objectives import Objectives
 from evlab.security import Screening
 from evlab.study import Study
+from evlab.verdicts.room import Room
 from evlab.verdicts.tables import NO_SOLUTION
 
 Limits = Callable[[], pd.DataFrame]  # gives `limit_table`, which takes power flows and is not always needed
@@ -46,13 +47,15 @@ def coverage(study: Study, screening: Screening, limits: Limits) -> dict[str, An
     }
 
 
-def message(status: str, covered: dict[str, Any], limits: Limits) -> str:
-    """A status and its `coverage` in a few sentences."""
+def message(status: str, covered: dict[str, Any], limits: Limits, why: Sequence[str] = (), room: str = "") -> str:
+    """A status and its `coverage` in a few sentences, with the solver's reasons and what `room_left` says."""
     states, broken, waived, unsolved = (covered[key] for key in ("states", "broken", "waived", "waived_unsolved"))
     said, kept = [_OPENINGS[status]] if status in _OPENINGS else [], states - broken - waived
+    said += why
     if broken:
         said.append(f"{broken:,} of {states:,} states break a limit{' that is not waived' * bool(waived)}.")
         said.append(f"The worst: {describe(limits().iloc[0])}.")
+        said += [room] * bool(room)
     elif waived:
         said.append(f"{f'Only {kept:,}' if kept else 'None'} of {states:,} states keep their limits.")
     else:
@@ -69,6 +72,18 @@ def message(status: str, covered: dict[str, Any], limits: Limits) -> str:
     if covered["worst_waived"]:
         said.append(f"The worst waived value: {covered['worst_waived']}.")
     return " ".join([*said, f"Outages studied: {_studied(covered)}."])
+
+
+def room_left(study: Study, room: Room) -> str:
+    """What the limit that blocks a schedule admits, beside what is asked."""
+    grid, aggregator = study.grid, study.aggregators[room.aggregator]
+    bus, what = grid.bus_names[grid.load_bus[aggregator.load]], room.where or "voltage collapse"
+    said = f"In hour {room.hour} {state(grid.outage_name(room.outage))}, {what} leaves bus {bus} "
+    said += "no room" if room.mw is None else f"about {amount(room.mw)} MW"
+    if len(study.aggregators) > 1:
+        said += " beside the other aggregators' charging"
+    asked_mw, least_mw = study.forecast_mw[room.hour, room.aggregator], study.min_mw[room.hour, room.aggregator]
+    return f"{said}; {aggregator.name} asks for {amount(asked_mw)} MW, and its lower bound is {amount(least_mw)} MW."
 
 
 def delivered(delivery: pd.DataFrame, verb: str = "get") -> str:

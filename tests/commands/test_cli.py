@@ -55,6 +55,18 @@ def test_exit_status(tmp_path, words, exit_status, status):
     assert read_result(tmp_path).status == status
 
 
+def test_a_solve_that_stops_says_why_once(tmp_path, capsys):
+    assert run("solve", SMALL, "--time-limit", 1e-9, "--out", tmp_path) == 1
+    assert capsys.readouterr().out.count("stopped at its time limit") == 1
+
+
+@pytest.mark.parametrize(("method", "table"), [("ipopt", ""), ("benders", "[generation]"), ("direct", "[generation]")])
+def test_the_method_that_ran_is_named(tmp_path, capsys, method, table):
+    (tmp_path / "study.toml").write_text(f"{SMALL.read_text()}\n{table}")
+    assert run("solve", tmp_path, "--method", method, "--out", tmp_path / "out") == 0
+    assert read_result(tmp_path / "out").summary["method"] == "ipopt" and "ipopt, total" in capsys.readouterr().out
+
+
 def test_no_schedule_still_writes_the_folder_and_blames_the_grid(tmp_path, capsys):
     (tmp_path / "study.toml").write_text(SMALL.read_text().replace("waive = true", ""))
     assert run("solve", tmp_path, "--out", tmp_path / "out") == 1

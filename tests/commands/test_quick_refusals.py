@@ -38,7 +38,7 @@ for words in json.loads(sys.argv[1]):
         except SystemExit as stop:
             status = stop.code
     answers.append([status, said.getvalue()])
-slow = {"pandas", "scipy", "numba", "pandapower", "cvxpy", "matplotlib"}
+slow = {"pandas", "scipy", "numba", "pandapower", "cvxpy", "casadi", "matplotlib"}
 print(json.dumps([answers, sorted(slow & set(sys.modules))]))
 """
 
