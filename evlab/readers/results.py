@@ -59,6 +59,8 @@ def read_result(folder: str | Path) -> SavedResult:
     summary = _summary(folder)
     if summary["format"] != FORMAT:
         raise InputError(f"{folder}: is in format {summary['format']}, and this evlab reads {FORMAT}. Upgrade evlab.")
+    # What a folder means if it has none of these keys.
+    summary = {"step_h": 1.0, "saturation": False, "ratings": "current", "terms": {}} | summary
     tables = _TABLES | (_GENERATION_TABLES if "generation" in summary else {})
     files = {name: f"{name}.csv" for name in tables}
     if "all_violations" in summary:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evlab.grid import Grid
-from evlab.quantities import HOURS
+from evlab.quantities import HOURS, Ratings
 
 _SHOWN = ["outage", "kind", "where", "unit", "value", "limit", "without_charging"]
 _NAMED = 3  # outages in a row
@@ -28,7 +28,9 @@ def by_limit(rows: pd.DataFrame, per_outage: bool = True) -> pd.DataFrame:
     return worst.assign(hours=[np.flatnonzero(day).tolist() for day in seen], outages=outages)
 
 
-def limit_rows(rows: pd.DataFrame, state: str, most: int, grid: Grid | None) -> tuple[list[dict[str, Any]], int]:
+def limit_rows(
+    rows: pd.DataFrame, state: str, most: int, grid: Grid | None, ratings: Ratings = "current"
+) -> tuple[list[dict[str, Any]], int]:
     """The first `most` limits among some states' rows, with the network's before the units', and how many there are.
 
     Broken limits keep their order, the worst first. Others come in the order of their number of hours.
@@ -43,12 +45,13 @@ def limit_rows(rows: pd.DataFrame, state: str, most: int, grid: Grid | None) -> 
         if state == "binding":  # none is worse than another, so the most frequent stands for them
             record["outage"] = counts.idxmax()
         others = counts.drop(record["outage"]).sort_values(ascending=False, kind="stable").index
-        record |= {"state": state, "named": [record["outage"], *others[: _NAMED - 1]], "rating": rating(grid, record)}
+        named = [record["outage"], *others[: _NAMED - 1]]
+        record |= {"state": state, "named": named, "rating": rating(grid, record, ratings)}
     return records, len(table)
 
 
-def rating(grid: Grid | None, row: dict[str, Any]) -> str:
-    """A limit in its own unit. A branch's is given in MVA too, at nominal voltage, and says which rating it is."""
+def rating(grid: Grid | None, row: dict[str, Any], ratings: Ratings = "current") -> str:
+    """A limit in its own unit. A branch's says which rating it is, and its MVA: for a current, at nominal voltage."""
     if pd.isna(row["limit"]):
         return ""
     if row["unit"] != "%":
@@ -57,6 +60,8 @@ def rating(grid: Grid | None, row: dict[str, Any]) -> str:
         return f"{row['limit']:g}%"
     branch = grid.branch_names.index(row["where"].removeprefix("branch "))
     mva = row["limit"] / grid.percent_per_pu[branch].max() * grid.base_mva
+    if ratings == "mva" and grid.percent_per_mva is not None:
+        mva = row["limit"] / grid.percent_per_mva[branch]
     emergency = row["outage"] != "intact" and grid.emergency_percent[branch] > grid.normal_percent[branch]
     size = f"{mva:,.0f}" if mva >= 100 else f"{mva:.3g}"
     return f"{row['limit']:.4g}%: {size} MVA, {'emergency' if emergency else 'normal'}"

@@ -47,7 +47,8 @@ _REPEATS = (
     "The limits that the intact grid breaks are broken again under most outages, over a million times in all. Only the "
     "worst repeat of each state and limit is listed or counted as a row. The verdict takes in every one."
 )
-_PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", "cvxpy", "clarabel", "daqp", "highspy")
+_SOLVERS = ("cvxpy", "clarabel", "daqp", "highspy", "casadi")
+_PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", *_SOLVERS)
 
 
 def check_destination(folder: str | Path, generation: bool = False) -> None:

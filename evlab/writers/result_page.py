@@ -37,10 +37,10 @@ def render_report(saved: SavedResult, study: Study | None = None) -> str:
         "binding": saved.binding,
     }
     states = {"charging": "broken", "grid": "broken", "waived": "waived", "binding": "binding"}
-    limits = {name: limit_rows(rows, states[name], _TABLE_ROWS, grid) for name, rows in groups.items()}
-    foremost, count = _foremost(
-        [limit_rows(standing, "broken", _FIRST_ROWS, grid), limits["binding"], limits["waived"]]
-    )
+    ratings = saved.summary["ratings"]
+    limits = {name: limit_rows(rows, states[name], _TABLE_ROWS, grid, ratings) for name, rows in groups.items()}
+    broken = limit_rows(standing, "broken", _FIRST_ROWS, grid, ratings)
+    foremost, count = _foremost([broken, limits["binding"], limits["waived"]])
     columns = [name for name in schedule if name.endswith("_mw")]
     days = {name: rows[columns].reset_index(drop=True) for name, rows in schedule.groupby("aggregator", sort=False)}
     charts = [("All aggregators", schedule.groupby("hour")[columns].sum())] * (len(days) > 1) + list(days.items())

@@ -79,6 +79,28 @@ def test_a_result_reads_back_as_it_was_written(checked, tmp_path):
     assert reasons == {"not in the study's list": 4, "its loss splits the grid": 3}
 
 
+@pytest.mark.parametrize(("saturation", "ratings"), [(True, "current"), (False, "mva")])
+def test_the_summary_and_the_report_say_which_rules_held(study, tmp_path, saturation, ratings):
+    write_result(evlab.solve(replace(study, saturation=saturation, ratings=ratings)), tmp_path)
+    summary = json.loads((tmp_path / "summary.json").read_text(encoding="utf-8"))
+    assert [summary[key] for key in ("step_h", "saturation", "ratings", "terms")] == [1, saturation, ratings, {}]
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert ("on its apparent power" in page, "stays there" in page) == (ratings == "mva", saturation)
+
+
+def test_a_result_of_ipopt_is_named_so_and_shows_a_users_term(study, tmp_path):
+    def extra(problem):
+        problem.add_to_total(1e-3 * problem.charging_mw[18, 0])
+
+    result = evlab.solve(study, method="direct", extra=extra)
+    saved = write_result(result, tmp_path)
+    assert result.method == saved.summary["method"] == "ipopt" and set(result.iterations.solver) == {"ipopt"}
+    assert saved.summary["terms"] == {"extra": {"weight": 1, "scale": 1}} and "casadi" in saved.summary["versions"]
+    assert result.price_steps.empty and "prices.csv" not in contents(tmp_path)
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "· ipopt ·" in page and "<tr><td>extra" in page
+
+
 def test_no_solution_is_blank_and_null_never_a_number(study, tmp_path):
     write_result(evlab.check(study, np.full((24, 2), 1e4)), tmp_path)
     summary = json.loads((tmp_path / "summary.json").read_text(), parse_constant=pytest.fail)
@@ -125,7 +147,8 @@ def test_a_users_file_of_the_same_name_is_not_replaced(checked, tmp_path):
 
 def test_a_format_1_folder_still_opens_and_still_holds(study):
     saved = read_result(SAVED / "format1")
-    again = evlab.check(study, saved.schedule_mw)
+    assert [saved.summary[key] for key in ("step_h", "saturation", "ratings", "terms")] == [1, False, "current", {}]
+    again = evlab.check(replace(study, saturation=False), saved.schedule_mw)
     assert saved.status == again.status == "secure_with_waivers"
     assert saved.security.min_vm_pu.to_numpy() == pytest.approx(again.security.min_vm_pu.to_numpy(), abs=1e-6)
     assert saved.summary["objectives"]["losses"] == pytest.approx(again.objectives.losses)
