@@ -53,7 +53,9 @@ def write_study(folder: Path, seed: int) -> Path:
         for bus, most_mw in units.items():
             ramp = f"{most_mw * rng.uniform(0.1, 0.4):.0f}" if rng.random() < 0.4 else ""
             costs = f"{rng.uniform(0, 400):.0f},{rng.uniform(5, 40):.1f},{rng.choice([0, 0.01, 0.05])}"
-            rows.append(f"{bus},{most_mw * rng.uniform(0, 0.08):.0f},{costs},{ramp},{rng.integers(1, 4)},{rng.integers(400)}")
+            rows.append(
+                f"{bus},{most_mw * rng.uniform(0, 0.08):.0f},{costs},{ramp},{rng.integers(1, 4)},{rng.integers(400)}"
+            )
         (folder / "units.csv").write_text("\n".join(rows))
         text += 'units = "units.csv"\n'
     text += f"[objective]\nweights = {WEIGHTS[rng.integers(4)]}\ncost_weight = {rng.choice([1, 20])}\n"
@@ -66,7 +68,11 @@ def write_study(folder: Path, seed: int) -> Path:
 def examine(study: evlab.Study) -> tuple[list[str], list[str]]:
     """Solve a study, and again with one more control free. Returns the two statuses and any faults."""
     generation = study.generators
-    control = "voltage_control" if generation.redispatch or (study.seed % 2 and not generation.voltage_control) else "redispatch"
+    control = (
+        "voltage_control"
+        if generation.redispatch or (study.seed % 2 and not generation.voltage_control)
+        else "redispatch"
+    )
     freer = replace(study, generation=replace(generation, **{control: True}))
     results, faults = [evlab.solve(study), evlab.solve(freer)], []
     for name, each, result in zip(("as written", f"with {control}"), (study, freer), results, strict=True):

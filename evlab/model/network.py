@@ -4,6 +4,7 @@ A row of every expression here is one state: first the intact grid in each of th
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -28,6 +29,7 @@ class States:
     allowed: Floats  # (states, limits) the excess that is waived, in tolerances (see `evlab.limits`)
     excess: Floats  # (states, limits) at the start, beyond that
     watched: Bools  # (states, limits) the limits that get a row. Any other is far off
+    tolerance: Floats  # (states, limits) 1, or more for a limit that matters less
     strictness: Floats  # (states,) how much a breach of the voltage regulators' rule counts
 
 
@@ -135,28 +137,21 @@ def _regulators(problem: Problem, states: States, vm: ca.MX) -> ca.MX:
     start_q = np.where(flow.solved[:, None], flow.q_mvar, flow.q_mvar[states.step]) @ pooled / grid.base_mva
     q = problem.variable("q_pu", least, most, start_q)  # (7)
 
-    # In the intact grid a set-point that is free to follow the voltage needs no such rule.
+    # In the intact grid a free set-point can follow the voltage instead, for as long as that stays within its range.
     block, holding = problem.variables["setpoint_pu"], least < most
     low, high, now = (
         each.reshape(block.shape, order="F")[states.step] for each in (block.low, block.high, block.start)
     )
-    held_pu, intact = flow.vm_pu[:, grid.held_bus], (flow.outage == INTACT)[:, None]
-    follows_down, follows_up = (
-        intact & (low <= grid.min_vm_pu[grid.held_bus]),
-        intact & (high >= grid.max_vm_pu[grid.held_bus]),
-    )
-    follows_down, follows_up = follows_down & (low < high), follows_up & (low < high)
-    inside = (held_pu >= low - TOLERANCE_PU / 10), (held_pu <= high + TOLERANCE_PU / 10)
-    below = problem.variable("below_pu", 0, holding & ~(follows_down & inside[0]), now - held_pu)
-    above = problem.variable("above_pu", 0, holding & ~(follows_up & inside[1]), held_pu - now)
+    held_pu, follows = flow.vm_pu[:, grid.held_bus], (flow.outage == INTACT)[:, None] & (low < high)
+    too_low, too_high = ~(held_pu >= low - TOLERANCE_PU / 10), ~(held_pu <= high + TOLERANCE_PU / 10)
+    below = problem.variable("below_pu", 0, holding & (too_low | ~follows), now - held_pu)
+    above = problem.variable("above_pu", 0, holding & (too_high | ~follows), held_pu - now)
 
     state, bus = np.nonzero(holding)
     wanted = pick(problem.setpoint_pu, states.step[state], bus) + pick(above - below, state, bus)
     problem.equate(pick(vm, state, grid.held_bus[bus]), wanted, "set-point")
-    problem.breach = ca.dot(
-        ca.DM(states.strictness),
-        ca.sum2(below * (most - q + 1.0 * follows_down) + above * (q - least + 1.0 * follows_up)),
-    )
+    breach = below * (most - q) + above * (q - least) + (below + above) * (1.0 * follows)
+    problem.breach = ca.dot(ca.DM(states.strictness), ca.sum2(breach))
     return grid.base_mva * q
 
 
@@ -173,30 +168,58 @@ def _shedding(problem: Problem, states: States) -> tuple[ca.MX, ca.MX]:
 
 
 def _require_limits(problem: Problem, states: States, vm: ca.MX, va: ca.MX, output_mw: ca.MX, rows: Bools) -> None:
-    study, grid, circuit = problem.study, problem.study.grid, problem.study.grid.circuit
-    cuts = np.cumsum([len(grid.bus_names), len(grid.bus_names), len(grid.branch_names), len(grid.unit_index)])
-    low_vm, high_vm, loading, low_mw, high_mw = (np.nonzero(each) for each in np.hsplit(rows, cuts))
-    min_vm, max_vm, rating, min_mw, max_mw = np.hsplit(_bounds(problem, states), cuts)
+    grid = problem.study.grid
+    kinds = per_limit(grid, tuple(range(len(TOLERANCES))))
+    each = _bounds(problem, states), states.tolerance * np.abs(per_limit(grid, TOLERANCES))
+    low_vm, high_vm, loading, low_mw, high_mw = (
+        _Limits(*np.nonzero(rows[:, kinds == kind]), *(values[rows & (kinds == kind)] for values in each))
+        for kind in range(len(TOLERANCES))
+    )
+    low_vm.require(problem, pick(vm, *low_vm[:2]) >= low_vm.bound, "low voltage")  # (9)
+    high_vm.require(problem, pick(vm, *high_vm[:2]) <= high_vm.bound, "high voltage")  # (9)
 
-    problem.require(pick(vm, *low_vm) >= min_vm[low_vm], "low voltage", tolerance=TOLERANCE_PU)  # (9)
-    problem.require(pick(vm, *high_vm) <= max_vm[high_vm], "high voltage", tolerance=TOLERANCE_PU)  # (9)
+    loading = loading._replace(tolerance=2 * loading.tolerance / loading.bound)
+    for end in (0, 1):
+        loading.require(problem, _squared_loading(problem, vm, va, loading, end) <= 1, f"overload {end}")  # (10)
 
-    (state, branch), (percent_per_pu, apparent) = loading, rating_of(study)
-    buses = circuit.from_bus[branch], circuit.to_bus[branch]
-    for end, (here, far, y) in enumerate(((*buses, [0, 1]), (*buses[::-1], [3, 2]))):
-        per_rating = circuit.admittance[branch][:, y] * (percent_per_pu[branch, end] / rating[loading])[:, None]
-        ends = pick(vm, state, here), pick(vm, state, far), pick(va, state, here) - pick(va, state, far)
-        admittance = [part for each in per_rating.T for part in (each.real, each.imag)]
-        (squared,) = problem.each(_squared_power if apparent else _squared_current, ends, admittance)
-        problem.require(squared <= 1, f"overload {end}", tolerance=2 * TOLERANCE_PERCENT / rating[loading])  # (10)
+    lowest_mw = _limited_output(problem, states, output_mw, low_mw, grid.min_p_mw)
+    highest_mw = _limited_output(problem, states, output_mw, high_mw, grid.max_p_mw)
+    low_mw.require(problem, lowest_mw >= low_mw.bound, "low output")  # (7)
+    high_mw.require(problem, highest_mw <= high_mw.bound, "high output")  # (7)
 
-    for (state, unit), limit_mw, ends_mw, sign, name in (
-        (low_mw, min_mw, grid.min_p_mw, -1, "low output"),
-        (high_mw, max_mw, grid.max_p_mw, 1, "high output"),
-    ):
-        value_mw = pick(output_mw, state, unit)
-        if study.saturation and len(state):  # as in `limits.limited_values`
-            share = grid.shares(states.flow.on)
-            beyond_mw = ca.sum2(output_mw * (1.0 * (share > 0))) - np.where(share > 0, ends_mw, 0).sum(axis=1)
-            value_mw = ends_mw[unit] + share[state, unit] * pick(beyond_mw, state, 0 * state)
-        problem.require(sign * value_mw <= sign * limit_mw[state, unit], name, tolerance=TOLERANCE_MW)  # (7)
+
+class _Limits(NamedTuple):
+    """The limits of one kind that get rows."""
+
+    state: Ints
+    item: Ints  # the bus, branch or unit
+    bound: Floats
+    tolerance: Floats
+
+    def require(self, problem: Problem, condition: ca.MX, name: str) -> None:
+        problem.require(condition, name, tolerance=self.tolerance)
+
+
+def _squared_loading(problem: Problem, vm: ca.MX, va: ca.MX, limits: _Limits, end: int) -> ca.MX:
+    """At the first or second end of each branch, as a share of its rating."""
+    circuit, (state, branch, rating, _), (percent_per_pu, apparent) = (
+        problem.study.grid.circuit,
+        limits,
+        rating_of(problem.study),
+    )
+    here, far = circuit.from_bus[branch], circuit.to_bus[branch]
+    here, far, own = (far, here, [3, 2]) if end else (here, far, [0, 1])
+    per_rating = circuit.admittance[branch][:, own] * (percent_per_pu[branch, end] / rating)[:, None]
+    ends = pick(vm, state, here), pick(vm, state, far), pick(va, state, here) - pick(va, state, far)
+    admittance = [part for each in per_rating.T for part in (each.real, each.imag)]
+    return problem.each(_squared_power if apparent else _squared_current, ends, admittance)[0]
+
+
+def _limited_output(problem: Problem, states: States, output_mw: ca.MX, limits: _Limits, ends_mw: Floats) -> ca.MX:
+    """With saturation a unit passes a P limit only when all do, as in `limits.limited_values`."""
+    state, unit, *_ = limits
+    if not (problem.study.saturation and len(state)):
+        return pick(output_mw, state, unit)
+    share = problem.study.grid.shares(states.flow.on)
+    beyond_mw = ca.sum2(output_mw * (1.0 * (share > 0))) - np.where(share > 0, ends_mw, 0).sum(axis=1)
+    return ends_mw[unit] + share[state, unit] * pick(beyond_mw, state, 0 * state)

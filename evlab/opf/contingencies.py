@@ -14,11 +14,10 @@ from evlab.opf.cuts import fresh_cuts, with_earlier
 from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
 from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
-from evlab.opf.violations import AIM, State, Violations
+from evlab.opf.violations import AIM, Infeasible, State, Violations
 
 _NEAR = 10  # tolerances: a limit this near gets a cut before it breaks
 _MISSES = 2  # rounds in which a state's cuts may fail to halve their error, before it enters whole
-_MINOR = 1000  # times less it matters to pass a limit in a contingency that cannot be secured
 
 
 class Contingencies:
@@ -26,7 +25,7 @@ class Contingencies:
 
     def __init__(self, day: Day) -> None:
         self.whole = WholeStates(range(len(day.schedule_mw)))
-        self.infeasible: set[State] = set()  # no dispatch secures these. Their cuts stay, but matter little
+        self.infeasible = Infeasible.none(day.study)
         self.cuts = Cuts.none(day.decisions.shape[1])
         self._limits: dict[State, set[int]] = defaultdict(set)  # those that have been broken, or nearly
         self._sound: set[State] = set()
@@ -41,34 +40,37 @@ class Contingencies:
         """The whole states and the cuts of the next problem, which starts from this day."""
         others = {state: limits for state, limits in self._limits.items() if state not in self.whole}
         cuts = with_earlier(fresh_cuts(day, others), self.cuts)
-        minor = [state in self.infeasible for state in zip(cuts.hour.tolist(), cuts.outage.tolist(), strict=True)]
-        self.cuts = cuts._replace(tolerance=np.where(minor, _MINOR, 1.0))
-        return self.whole.at(day), self.cuts
+        self.cuts = cuts._replace(
+            tolerance=self.infeasible.tolerance(cuts.hour, cuts.outage)[range(len(cuts.hour)), cuts.limit]
+        )
+        return self.whole.at(day, self.infeasible), self.cuts
 
     def unkept(self, day: Day, found: Violations) -> list[State]:
-        """The contingencies that have no solution, or that the last problem had and could not secure. Worst first."""
+        """The states that have no solution, or that the last problem had and could not secure. Worst first."""
         predicted = self._predicted(day)
         return [
             state
             for state, past in found.broken(KEPT).items()
-            if state[1] != INTACT and (past == np.inf or state in self.whole or predicted.get(state, 0) > KEPT)
+            if past == np.inf or state in self.whole or predicted.get(state, 0) > KEPT
         ]
 
     def untested(self, states: Iterable[State]) -> list[State]:
         """Those that no dispatch has yet been seen to secure."""
         return [state for state in states if state not in self._sound]
 
-    def add(self, day: Day, solution: Solution, found: Violations, unkept: Collection[State], infeasible: Collection[State]) -> bool:
+    def add(
+        self, day: Day, solution: Solution, found: Violations, unkept: Collection[State], infeasible: Infeasible
+    ) -> bool:
         """Take in a round's findings, and say whether the next problem will know more than this one did."""
-        corrected = self.whole.correct(day, solution)
-        self.infeasible |= set(infeasible)
-        self._sound |= ((self._limits.keys() - found.broken().keys()) | set(unkept)) - self.infeasible
-        self.whole.remove(infeasible)
-        return any([infeasible, corrected, self._promote(day, found, set(unkept)), self._watch(found)])
+        given_up, self.infeasible = infeasible is not self.infeasible, infeasible
+        corrected = self.whole.correct(day, solution, infeasible)
+        self._sound |= ((self._limits.keys() - found.broken().keys()) | set(unkept)) - infeasible.contingencies
+        self.whole.remove(infeasible.contingencies)
+        return any([given_up, corrected, self._promote(day, found, set(unkept)), self._watch(found)])
 
     def hard_hours(self, unkept: Iterable[State]) -> list[int]:
         """The hours in which the problem has, for the first time, failed to secure a contingency that can be."""
-        hours = {state[0] for state in unkept if state in self._sound} - self._solved_alone
+        hours = {hour for hour, outage in self._sound.intersection(unkept) if outage != INTACT} - self._solved_alone
         self._solved_alone |= hours
         return sorted(hours)
 
@@ -91,7 +93,7 @@ class Contingencies:
         predicted, broken = self._predicted(day), found.broken()
         entered, missed = Counter[int](), False
         for state in found.worst_states():
-            if state in self.whole or state in self.infeasible:
+            if state in self.whole or state in self.infeasible.contingencies:
                 continue
             if state in predicted and (error := broken[state] - max(predicted[state], 0)) > AIM:
                 self._misses[state] += error > self._missed_by.get(state, np.inf) / 2

@@ -26,7 +26,9 @@ def fresh_cuts(day: Day, limits: Mapping[State, set[int]]) -> Cuts:
     for batch in batches(study, len(states), 1 + decisions.shape[1] // 10):
         flow = day.flow(*np.array(states[batch]).T, sensitivities=True, thorough=False)
         past = standing(study, flow)[1]
-        state, limit = np.nonzero(marked(limits, states[batch], past.shape[1]) & np.isfinite(past) & can_bind(study, flow))
+        state, limit = np.nonzero(
+            marked(limits, states[batch], past.shape[1]) & np.isfinite(past) & can_bind(study, flow)
+        )
         value, slope, radius = _linearised(study, flow, state, limit, past[state, limit])
         hour = flow.hour[state]
         parts.append(Cuts(hour, flow.outage[state], limit, value, slope, decisions[hour], radius, np.ones(len(hour))))
@@ -55,7 +57,9 @@ def _joined(*parts: Cuts) -> Cuts:
     return Cuts._make(np.concatenate(fields) for fields in zip(*parts, strict=True))
 
 
-def _linearised(study: Study, flow: Flow, state: Ints, limit: Ints, past: Floats) -> tuple[Complexes, Complexes, Floats]:
+def _linearised(
+    study: Study, flow: Flow, state: Ints, limit: Ints, past: Floats
+) -> tuple[Complexes, Complexes, Floats]:
     """The values, slopes and radii of `Cuts`."""
     value, slope, radius = past.astype(complex), excess_slopes(study, flow, state, limit).astype(complex), 0 * past
     branch = limit - 2 * len(study.grid.bus_names)

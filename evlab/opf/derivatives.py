@@ -1,7 +1,9 @@
 """The functions that IPOPT evaluates. CasADi differentiates each small part, and the chain rule joins them.
 
-z is the variables x followed by the outputs y(x) of `Problem.each`. Nearly every row is linear in z.
+z is the variables x, followed by the outputs y(x) of `Problem.each`. Nearly every row is linear in z.
 """
+
+from typing import NamedTuple
 
 import casadi as ca
 from scipy import sparse
@@ -10,50 +12,57 @@ from evlab.model.matrices import Matrices
 from evlab.model.problem import Mapped, constant
 
 
-def functions(
-    form: Matrices, total: ca.MX, matrix: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array, price: ca.DM
-) -> tuple[dict[str, ca.MX], dict[str, ca.Function], ca.Function]:
-    """Minimise total(z) + price @ s, with the rows [matrix @ z; curved(z)] + slacks @ s.
+class Functions(NamedTuple):
+    """Of the unknowns: x, and then the slack variables s."""
 
-    Returns `nlpsol`'s problem and its derivatives, and z as a function of x and s.
-    """
-    z, size = ca.vertcat(*form.symbols), len(form.low)
-    on_curved, on_total = ca.MX.sym("multiplier", curved.numel()), ca.MX.sym("weight")
-    values = ca.Function("values", [z], [total, curved])
-    slopes = ca.Function("slopes", [z], [ca.gradient(total, z), ca.jacobian(curved, z)])
-    curvature = ca.Function(
-        "curvature", [z, on_total, on_curved], [ca.hessian(on_total * total + ca.dot(on_curved, curved), z)[0]]
+    problem: dict[str, ca.MX]  # for `nlpsol`
+    derivatives: dict[str, ca.Function]  # among its options
+    z: ca.Function
+
+
+def functions(
+    form: Matrices, total: ca.MX, linear: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array, price: ca.DM
+) -> Functions:
+    """To minimise total(z) + price @ s, where the rows are [linear @ z; curved(z)] + slacks @ s."""
+    symbols, size = ca.vertcat(*form.symbols), len(form.low)
+    on_total, on_curved = ca.MX.sym("weight"), ca.MX.sym("multiplier", curved.numel())
+    lagrangian = on_total * total + ca.dot(on_curved, curved)
+    values = ca.Function("values", [symbols], [total, curved])
+    total_slopes, curved_slopes = (
+        ca.Function("slopes", [symbols], [ca.jacobian(each, symbols)]) for each in (total, curved)
     )
+    curvature = ca.Function("curvature", [symbols, on_total, on_curved], [*ca.hessian(lagrangian, symbols)])
 
     unknowns, none = ca.MX.sym("unknowns", size + slacks.shape[1]), ca.MX.sym("none", 0)
     x, s = ca.vertsplit(unknowns, [0, size, unknowns.numel()])
     parts = [_Part(each, form, x) for each in form.problem.mapped]
-    at = ca.vertcat(x, *(part.values for part in parts))
-    z_per_x = ca.vertcat(ca.DM.eye(size), *(part.jacobian for part in parts))
-    linear, passing = constant(matrix), constant(slacks)
+    z, ends = ca.vertcat(x, *(part.values for part in parts)), [0, size]
+    for part in parts:
+        ends.append(ends[-1] + part.values.numel())
 
-    (cost, bent), (gradient, bent_slopes) = values(at), slopes(at)
-    cost, rows = cost + ca.dot(price, s), ca.vertcat(linear @ at, bent) + passing @ s
-    jacobian = ca.horzcat(ca.vertcat(linear @ z_per_x, bent_slopes @ z_per_x), passing)
+    def per_x(per_z: ca.MX | ca.DM) -> ca.MX:
+        own, *through = ca.horzsplit(per_z, ends)
+        return sum((each @ part.jacobian for each, part in zip(through, parts, strict=True) if each.nnz()), ca.MX(own))
+
+    matrix, passing = constant(linear), constant(slacks)
+    cost, bent = values(z)
+    cost, rows = cost + ca.dot(price, s), ca.densify(ca.vertcat(matrix @ z, bent) + passing @ s)
+    gradient = ca.densify(ca.vertcat(per_x(total_slopes(z)).T, price))
+    jacobian = ca.horzcat(ca.vertcat(per_x(matrix), per_x(curved_slopes(z))), passing)
 
     multiplier = ca.MX.sym("multiplier", rows.numel())
-    on_linear, on_bent = ca.vertsplit(multiplier, [0, matrix.shape[0], rows.numel()])
-    on_z = on_total * gradient + linear.T @ on_linear + bent_slopes.T @ on_bent
-    hessian, first = z_per_x.T @ (curvature(at, on_total, on_bent) @ z_per_x), size
-    for part in parts:
-        hessian += part.hessian(on_z[first : (first := first + part.values.numel())])
+    on_linear, on_bent = ca.vertsplit(multiplier, [0, linear.shape[0], rows.numel()])
+    second, first = curvature(z, on_total, on_bent)
+    _, *weights = ca.vertsplit(first + constant(linear.T) @ on_linear, ends)
+    hessian = sum((part.hessian(each) for each, part in zip(weights, parts, strict=True)), per_x(per_x(second).T))
     hessian = ca.diagcat(ca.triu(hessian), ca.MX(s.numel(), s.numel()))
 
-    gradient = ca.densify(ca.vertcat(z_per_x.T @ gradient, price))
-    return (
-        {"x": unknowns, "f": cost, "g": ca.densify(rows)},
-        {
-            "grad_f": ca.Function("grad_f", [unknowns, none], [cost, gradient]),
-            "jac_g": ca.Function("jac_g", [unknowns, none], [ca.densify(rows), jacobian]),
-            "hess_lag": ca.Function("hess_lag", [unknowns, none, on_total, multiplier], [hessian]),
-        },
-        ca.Function("z", [unknowns], [at]),
-    )
+    derivatives = {
+        "grad_f": ca.Function("grad_f", [unknowns, none], [cost, gradient]),
+        "jac_g": ca.Function("jac_g", [unknowns, none], [rows, jacobian]),
+        "hess_lag": ca.Function("hess_lag", [unknowns, none, on_total, multiplier], [hessian]),
+    }
+    return Functions({"x": unknowns, "f": cost, "g": rows}, derivatives, ca.Function("z", [unknowns], [z]))
 
 
 class _Part:
@@ -74,7 +83,7 @@ class _Part:
 
     def hessian(self, weights: ca.MX) -> ca.MX:
         """Of the weighted sum of its outputs."""
-        blocks = self._blocks(*self._second, ca.reshape(weights, -1, self.count))
+        blocks = self._blocks(*self._second, ca.reshape(ca.densify(weights), -1, self.count))
         return self.per_x.T @ (blocks @ self.per_x)
 
     def _blocks(self, symbols: list[ca.SX], block: ca.SX, *more: ca.MX) -> ca.MX:

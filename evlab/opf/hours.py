@@ -14,25 +14,25 @@ from evlab.model.problem import Problem
 from evlab.opf.day import Day
 from evlab.opf.ipopt import FIRST_PRICE, minimise
 from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
-from evlab.opf.violations import State, find_violations
+from evlab.opf.violations import Infeasible, find_violations
 from evlab.solvers.optimise import Options
 
 _MOST_ROUNDS = 8
 _NEAR = 10  # tolerances: a state that ends further from its limits is left to cuts again
 
 
-def solve_hour(day: Day, hour: int, infeasible: set[State], options: Options) -> tuple[Day, WholeStates]:
+def solve_hour(day: Day, hour: int, infeasible: Infeasible, options: Options) -> tuple[Day, WholeStates]:
     """The day with this hour's own optimum, free of ramps and the day's energy, and the states that it rests on."""
     options.progress(f"solving hour {hour} alone")
     whole = WholeStates([hour])
     for _ in range(_MOST_ROUNDS):
-        problem, states = Problem(day.study, np.array([hour])), whole.at(day)
+        problem, states = Problem(day.study, np.array([hour])), whole.at(day, infeasible)
         declare_resources(problem, day.schedule_mw, states.flow.first(1))
         declare_security(problem, states)
         solution = minimise(problem, FIRST_PRICE, options)
         day = day.moved_to(solution)
         found = find_violations(day, day.study.outages, infeasible, hour)
-        corrected = whole.correct(day, solution)
+        corrected = whole.correct(day, solution, infeasible)
         entering = [state for state in found.worst_states() if state not in whole][:WHOLE_AT_A_TIME]
         whole.add(entering)
         if not (corrected or entering) or monotonic() >= options.deadline:

@@ -8,7 +8,7 @@ from evlab.model.problem import Problem
 from evlab.opf.contingencies import Contingencies
 from evlab.opf.day import Day
 from evlab.opf.hours import solve_hour
-from evlab.opf.infeasible import infeasible_contingencies
+from evlab.opf.infeasible import find_infeasible
 from evlab.opf.ipopt import minimise
 from evlab.opf.rounds import Round, has_settled, outcome
 from evlab.opf.violations import find_violations
@@ -27,7 +27,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
     while len(rounds) < (options.max_iterations or MAX_ROUNDS) and monotonic() < options.deadline:
         # 1. Solve the intact day, with the contingencies that have broken so far.
         t = monotonic()
-        solution = minimise(_problem(day, contingencies, energy, options), prices[0], options, warm=len(rounds) > 1)
+        solution = minimise(_problem(day, contingencies, energy, options), prices[0], options)
         if not solution.converged and monotonic() >= options.deadline:
             break
         day = day.moved_to(solution)
@@ -39,8 +39,16 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
 
         # 3. Before a contingency is pursued any further, see whether any dispatch can secure it.
         unkept = contingencies.unkept(day, found)
-        infeasible = infeasible_contingencies(day, contingencies.untested(unkept), options)
-        if os.environ.get("V"): print(f"{len(rounds)} total {rounds[-1].iteration.total:.7f} worst {found.by_state[found.by_state<1e300].max(initial=0):.2f} unsolved {(found.by_state>1e300).sum()} broken {len(found.broken())} {len(contingencies.cuts.hour)}c {len(contingencies.whole)-24}w unkept {len(unkept)} inf {len(infeasible)} price {prices[0]:g} strict {sum(v>1 for v in contingencies.whole.values())} {rounds[-1].unkept} {solution.steps}it {solution.seconds:.1f}s {solution.ending[:9]} {monotonic()-t:.2f}s", [(h,day.study.grid.outage_name(o),round(float(v),1)) for (h,o),v in list(found.broken().items())[:3]], flush=True)
+        infeasible = find_infeasible(day, contingencies.untested(unkept), contingencies.infeasible, options)
+        if os.environ.get("V"):
+            print(
+                f"{len(rounds)} total {rounds[-1].iteration.total:.7f} worst {found.by_state[found.by_state < 1e300].max(initial=0):.2f} unsolved {(found.by_state > 1e300).sum()} broken {len(found.broken())} {len(contingencies.cuts.hour)}c {len(contingencies.whole) - 24}w unkept {len(unkept)} inf {len(infeasible.contingencies)}/{infeasible.limits.sum()} price {prices[0]:g} strict {sum(v > 1 for v in contingencies.whole.values())} {rounds[-1].unkept} {solution.steps}it {solution.seconds:.1f}s {solution.ending[:9]} {monotonic() - t:.2f}s",
+                [
+                    (h, day.study.grid.outage_name(o), round(float(v), 1))
+                    for (h, o), v in list(found.broken().items())[:3]
+                ],
+                flush=True,
+            )
 
         # 4. Add what broke, and any limit of the vehicles that the schedule passes. A hard hour gets a better start.
         energy, before = add_vehicle_rows(day.study, energy, day.schedule_mw), energy

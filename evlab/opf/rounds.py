@@ -72,7 +72,9 @@ def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
 
 def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bool) -> Outcome:
     """The best round, or else `day`, with the status that a full AC check gives it."""
-    best = rounds[-1] if finished else min(rounds, key=lambda each: (each.violation, each.iteration.total), default=None)
+    best = (
+        rounds[-1] if finished else min(rounds, key=lambda each: (each.violation, each.iteration.total), default=None)
+    )
     day = best.day if best else day
     screening = screen(day.study, day.schedule_mw)
     unkept = [name for name, past in best.unkept.items() if past > KEPT] if best else []
@@ -108,7 +110,9 @@ def _unkept(day: Day, solution: Solution) -> dict[str, float]:
     rows = problem.constraints
     past = {
         name: (np.abs(flat(excess)) if row.equal else flat(excess)) / row.tolerance.clip(TOLERANCE_MW)
-        for (name, row), excess in zip(rows.items(), problem.at_start(*(row.excess for row in rows.values())), strict=True)
+        for (name, row), excess in zip(
+            rows.items(), problem.at_start(*(row.excess for row in rows.values())), strict=True
+        )
     }
     past |= {name: solution.passed[name] for name in solution.form.problem.extras}
     return {name: float(each.max()) for name, each in past.items() if not each.max() <= AIM}

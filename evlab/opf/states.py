@@ -10,7 +10,7 @@ from evlab.limits import excess, in_tolerances, limit_values, permitted
 from evlab.model.network import States
 from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
-from evlab.opf.violations import AIM, State
+from evlab.opf.violations import AIM, Infeasible, State
 from evlab.powerflow import Flow
 from evlab.quantities import TOLERANCE_PU, Bools, Floats
 from evlab.study import Study
@@ -18,27 +18,27 @@ from evlab.study import Study
 WHOLE_AT_A_TIME = 4  # the most states that enter an hour in one round. Securing them usually secures others too
 _NEAR_INTACT = np.inf, 40, np.inf  # pu, points of loading and MW: a limit this near gets a row, and keeps it
 _NEAR_AFTER = 0.01, 10, 50
-import os
-_STRICTER, _STRICTEST = int(os.environ.get("ST",30)), 1e5  # the rise of the price on a state's voltage regulators, and its limit
+_STRICTER, _STRICTEST = 30, 1e5  # the rise of the price on a state's voltage regulators, and its limit
 
 
 class WholeStates(dict[State, float]):
     """The states whose equations are in a problem, the intact ones first, each with the price on its regulators."""
 
-    def __init__(self, hours: Iterable[int]) -> None:
-        super().__init__({(hour, INTACT): 1.0 for hour in hours})
+    def __init__(self, hours: Iterable[int], first_price: float = 1.0) -> None:
+        super().__init__({(hour, INTACT): first_price for hour in hours})
+        self._first_price = first_price
         self._broken: dict[State, set[int]] = defaultdict(set)
 
     def add(self, states: Iterable[State]) -> None:
         """Take in contingencies."""
-        self.update({state: 1.0 for state in states if state not in self})
+        self.update({state: self._first_price for state in states if state not in self})
 
     def remove(self, states: Iterable[State]) -> None:
         """Leave contingencies out again."""
         for state in states:
             self.pop(state, None)
 
-    def at(self, day: Day, *, every_limit: bool = False) -> States:
+    def at(self, day: Day, infeasible: Infeasible, *, every_limit: bool = False) -> States:
         """For a problem that starts from this day."""
         (hour, outage), grid = np.array(list(self)).T, day.study.grid
         flow, intact = day.flow(hour, outage), outage == INTACT
@@ -47,9 +47,11 @@ class WholeStates(dict[State, float]):
         watched = every_limit | ~far | marked(self._broken, list(self), past.shape[1])
         watched &= can_bind(day.study, flow) & np.isfinite(allowed)
         step, strictness = np.searchsorted(hour[intact], hour), np.array(list(self.values()))
-        return States(step, flow, np.nan_to_num(allowed, posinf=0), past, watched, strictness)
+        return States(
+            step, flow, np.nan_to_num(allowed, posinf=0), past, watched, infeasible.tolerance(hour, outage), strictness
+        )
 
-    def correct(self, day: Day, solution: Solution) -> set[State]:
+    def correct(self, day: Day, solution: Solution, infeasible: Infeasible) -> set[State]:
         """Set the last problem's states beside their power flows, and return those that the next will have better.
 
         A limit that is broken keeps a row from now on. Where IPOPT's voltages are not the power flow's, it has bent the
@@ -57,6 +59,7 @@ class WholeStates(dict[State, float]):
         """
         flow, corrected = day.flow(*np.array(list(self)).T), set()
         past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)
+        past[infeasible.limits[flow.hour]] = -np.inf
         for state, own, error in zip(self, past, error_pu, strict=True):
             if new := set(np.flatnonzero(own > AIM).tolist()) - self._broken[state]:
                 self._broken[state] |= new

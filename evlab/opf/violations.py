@@ -1,20 +1,49 @@
 """The AC check of every contingency, summed up by limit: each limit matters most in the state where it is worst."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from threading import Lock
 
 import numpy as np
 
 from evlab.grid import INTACT
-from evlab.limits import KEPT
+from evlab.limits import KEPT, TOLERANCES, per_limit
 from evlab.opf.day import Day
 from evlab.powerflow.searching import on_threads
-from evlab.quantities import Floats, Ints
+from evlab.quantities import Bools, Floats, Ints
 from evlab.security import batches, unwaived
+from evlab.study import Study
 
 AIM = KEPT / 10  # a limit that is passed by more than this needs another round
+_MINOR = 1000  # times less it matters to pass a limit that cannot be kept
 State = tuple[int, int]  # hour, outage
+
+
+@dataclass(frozen=True, eq=False)
+class Infeasible:
+    """What no dispatch can secure. It is not pursued, though passing it by less still counts for a little."""
+
+    contingencies: frozenset[State]
+    limits: Bools  # (hours, limits) those that the intact grid cannot keep
+
+    @classmethod
+    def none(cls, study: Study) -> "Infeasible":
+        """Nothing is known to be."""
+        return cls(frozenset(), np.zeros((len(study.load_factor), len(per_limit(study.grid, TOLERANCES))), bool))
+
+    def with_states(self, broken: Mapping[State, Bools]) -> "Infeasible":
+        """These too, given the limits that each state breaks at its best."""
+        if not broken:
+            return self
+        limits = self.limits.copy()
+        for (hour, outage), own in broken.items():
+            limits[hour] |= own & (outage == INTACT)
+        return Infeasible(self.contingencies | {state for state in broken if state[1] != INTACT}, limits)
+
+    def tolerance(self, hour: Ints, outage: Ints) -> Floats:
+        """For some states, how much of each limit's excess counts as one tolerance, of shape (states, limits)."""
+        given_up = [state in self.contingencies for state in zip(hour.tolist(), outage.tolist(), strict=True)]
+        return np.where(self.limits[hour] | np.array(given_up, bool)[:, None], _MINOR, 1.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,18 +71,18 @@ class Violations:
         return [state for state, past in broken if state in worst or (past == np.inf and state[1] != INTACT)]
 
 
-def find_violations(day: Day, outages: Sequence[int], skipped: Collection[State], only: int | None = None) -> Violations:
-    """Check the intact grid and these outages, but for the states that are `skipped`, in every hour or in `only` one.
+def find_violations(day: Day, outages: Sequence[int], infeasible: Infeasible, only: int | None = None) -> Violations:
+    """Check the intact grid and these outages, but for what is `infeasible`, in every hour or in `only` one.
 
     What the intact grid breaks is not pursued after an outage.
     """
     study, every, out = day.study, np.arange(len(day.schedule_mw)), np.array([INTACT, *outages])
     usual, chosen = day.flow(every, INTACT), (every == only) | (only is None)
-    intact = np.where(chosen[:, None], unwaived(study, usual)[1], -np.inf)
+    intact = np.where(chosen[:, None] & ~infeasible.limits, unwaived(study, usual)[1], -np.inf)
     by_state, by_limit = np.full((len(every), len(out)), -np.inf), np.full(intact.shape, -np.inf)
     by_state[:, 0], behind = intact.max(axis=1), np.zeros(intact.shape, np.int64)
     wanted, column = np.outer(chosen & usual.solved, out != INTACT), {each: at for at, each in enumerate(out.tolist())}
-    for hour, outage in skipped:
+    for hour, outage in infeasible.contingencies:
         wanted[hour, column[outage]] = False
     hours, columns = np.nonzero(wanted)
     lock = Lock()
@@ -61,7 +90,7 @@ def find_violations(day: Day, outages: Sequence[int], skipped: Collection[State]
     def check(batch: slice) -> float:
         flow = day.flow(hours[batch], out[columns[batch]], thorough=False)
         past = unwaived(study, flow)[1]
-        past[(intact > KEPT)[flow.hour] & flow.solved[:, None]] = -np.inf
+        past[((intact > KEPT) | infeasible.limits)[flow.hour] & flow.solved[:, None]] = -np.inf
         by_state[hours[batch], columns[batch]] = past.max(axis=1)
         for hour in np.unique(flow.hour[flow.solved]):
             own = (flow.hour == hour) & flow.solved
