@@ -1,24 +1,20 @@
 """What the units must cover in each hour, and whether they can."""
 
+from contextlib import suppress
+from dataclasses import replace
+
 import numpy as np
 
 from evlab.dispatch import net_load_mw
 from evlab.errors import InputError
+from evlab.generation.commitment import MOST_LOSSES, can_balance
+from evlab.generation.highs import NoAnswer
 from evlab.generators import Generation, Units, switches
+from evlab.model.commitment import held_over
 from evlab.quantities import HOURS, TOLERANCE_MW, Bools
 from evlab.study import Study
 
-_MOST_LOSSES = 0.1  # as a share of the load, for checks that are made before any power flow
-
-
-def held_over(units: Units) -> tuple[Bools, Bools]:
-    """Where a unit must be on, and where off, each of shape (hours, units).
-
-    It finishes a minimum time begun before hour 0. A wind farm and a must-run unit are always on.
-    """
-    since_h = np.arange(HOURS)[:, None] + np.abs(units.initial_h)
-    on = (units.initial_h > 0) & (since_h < units.min_up_h)
-    return on | ~units.scheduled | units.must_run, (units.initial_h < 0) & (since_h < units.min_down_h)
+_RULES = {"ramp_mw_per_h": np.inf, "min_up_h": 1.0, "min_down_h": 1.0}  # each with the value that lifts it
 
 
 def given_commitment(generation: Generation) -> Bools | None:
@@ -50,18 +46,18 @@ def check_adequacy(study: Study, generation: Generation) -> None:
     for hour in np.flatnonzero(~(~barred & (high > low)).any(axis=1)):
         raise InputError(f"in hour {hour} no unit that can follow the load is running. Have one run.")
 
-    lowest, highest = net_load_mw(study) + least, net_load_mw(study, _MOST_LOSSES) + (1 + _MOST_LOSSES) * most
+    lowest, highest = net_load_mw(study) + least, net_load_mw(study, MOST_LOSSES) + (1 + MOST_LOSSES) * most
     floor = must @ low + (~must & ~barred) @ np.minimum(low, 0)
     followers = ~barred & (high > low)  # one of them at least is always on
     lightest = np.where(followers, np.where(must, 0, np.maximum(low, 0)), np.inf).min(axis=1)
     too_much = (floor <= highest) & (floor + lightest > highest + TOLERANCE_MW)
-    for hour in np.flatnonzero(too_much & (study.waiver is None)):
+    for hour in np.flatnonzero(too_much):
         raise InputError(
             f"in hour {hour} one unit has to run to follow the load, and then the units give at least "
             f"{floor[hour] + lightest[hour]:,.6g} MW, but the load and the most charging leave them "
             f"{net_load_mw(study)[hour] + most[hour]:,.6g} MW. Lower a unit's min_mw."
         )
-    for hour in np.flatnonzero((floor > highest + TOLERANCE_MW) & (study.waiver is None)):
+    for hour in np.flatnonzero(floor > highest + TOLERANCE_MW):
         raise InputError(
             f"in hour {hour} the units that must run give at least {floor[hour]:,.6g} MW, but the load and the most "
             f"charging leave them {net_load_mw(study)[hour] + most[hour]:,.6g} MW. Lower their min_mw, or let some stop"
@@ -72,10 +68,36 @@ def check_adequacy(study: Study, generation: Generation) -> None:
     change = np.maximum(lowest[1:] - highest[:-1], lowest[:-1] - highest[1:])
     steady, idle = must[1:] & must[:-1], barred[1:] & barred[:-1]
     reach = (~idle * np.where(steady, np.minimum(units.ramp_mw_per_h, high - low), high - np.minimum(low, 0))).sum(1)
-    for hour in np.flatnonzero((change > reach + TOLERANCE_MW) & (study.waiver is None)):
+    for hour in np.flatnonzero(change > reach + TOLERANCE_MW):
         raise InputError(
             f"from hour {hour} to hour {hour + 1} the load changes by {change[hour]:,.6g} MW or more, but {which} can "
             f"follow only {reach[hour]:,.6g} MW. Raise their ramp_mw_per_h."
+        )
+
+
+def check_timing(study: Study, deadline: float = np.inf) -> None:
+    """Refuse ramps and minimum times that leave no commitment, and name a set of them of which none is to spare."""
+    units = study.generators.units
+    rules = [(key, unit) for key in _RULES for unit in np.flatnonzero(getattr(units, key) != _RULES[key]).tolist()]
+
+    def possible(kept: list[tuple[str, int]]) -> bool:
+        columns = {key: np.full(len(units.names), lifted) for key, lifted in _RULES.items()}
+        for key, unit in kept:
+            columns[key][unit] = getattr(units, key)[unit]
+        generation = replace(study.generators, units=replace(units, **columns))
+        return can_balance(replace(study, generation=generation), deadline)
+
+    with suppress(NoAnswer):  # the search then finds out for itself
+        if not rules or possible(rules) or not possible([]):
+            return
+        for rule in list(rules):
+            others = [each for each in rules if each != rule]
+            rules = rules if possible(others) else others
+        named = " and ".join(f"unit {units.names[at]}'s {key} of {getattr(units, key)[at]:g}" for key, at in rules)
+        fault = "conflict. Ease one of them" if len(rules) > 1 else "does not allow it. Ease it"
+        raise InputError(
+            f"{study.name}: no commitment can follow the load, whatever the charging and the grid: {named} {fault}, "
+            "or add a unit that can follow."
         )
 
 

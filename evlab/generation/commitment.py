@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from evlab.dispatch import net_load_mw, ranges_mw, unit_setpoints_mw
-from evlab.generation import highs
+from evlab.generation import combinations, highs
 from evlab.generation.cuts import Network, copper_plate
 from evlab.generators import Units, fuel_usd
 from evlab.model.charging import declare_charging, relative_change, require_energy
@@ -39,7 +39,7 @@ class Goal:
     per_usd: float
     charging_mw: Floats | None = None  # (hours, aggregators) to commit for; None makes that a decision
     gap: float = 1e-6  # how near to the least is near enough
-    per_total: float = 0.0  # for the user's own terms
+    per_total: float = 0.0  # for what is measured in the study's total: cuts, and the user's own terms
     per_deviation: float = 0.0  # for one aggregator's squared relative change in one hour
     per_hour_off: Floats | float = 0.0  # (hours, units): a reason to keep units on
     extra: Callable[[Problem], None] | None = None
@@ -78,6 +78,14 @@ def cheapest_including(study: Study, wanted: Bools, schedule_mw: Floats, deadlin
     except highs.NoAnswer:
         return None
     return found.on if found else None
+
+
+def can_balance(study: Study, deadline: float = np.inf) -> bool:
+    """Whether some commitment and charging meet the load, with any likely losses and no network. May raise `NoAnswer`."""
+    free = tuple(np.zeros((1, 3)) for _ in study.generators.units.names)
+    form = Matrices(formulate(replace(study, unit_outages=()), Goal(0.0), Network(losses=None), free))
+    form.high[form.span["short"]] = form.high[form.span["surplus"]] = TOLERANCE_MW
+    return highs.minimise(form, np.inf, deadline) is not None
 
 
 def propose(
@@ -167,8 +175,7 @@ def _require_balance(problem: Problem, network: Network, decisions: ca.MX, charg
     """The units meet the load, the charging and the losses, and could do so without any one whose loss is studied."""
     study, most_mw = problem.study, ranges_mw(problem.study)[1]
     if network.losses is None:
-        load_mw = study.load_factor * np.abs(study.grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1)
-        losses_mw = problem.variable("losses_mw", 0, MOST_LOSSES * load_mw)
+        losses_mw = problem.variable("losses_mw", 0, MOST_LOSSES * _most_load_mw(study))
     else:
         losses_mw = network.losses.of(decisions)
     short, surplus = (_penalised(problem, name, len(problem.hours), TOLERANCE_MW) for name in ("short", "surplus"))
@@ -183,8 +190,11 @@ def _require_outputs_near_rule(problem: Problem, goal: Goal, charging_mw: ca.MX)
     """Without redispatch the outputs follow the dispatch rule. With a range, they stay near its day at the forecast."""
     study, generation = problem.study, problem.study.generators
     if not generation.redispatch:
-        least_mw = study.min_mw if goal.charging_mw is None else goal.charging_mw
-        require_dispatch_rule(problem, problem.unit_mw, net_load_mw(study) + least_mw.sum(axis=1))
+        ends_mw = [study.min_mw, study.max_mw] if goal.charging_mw is None else [goal.charging_mw] * 2
+        least_mw, most_mw = net_load_mw(study) + np.sum(ends_mw, axis=2)
+        require_dispatch_rule(problem, problem.unit_mw, least_mw)
+        if generation.units.scheduled.sum() <= combinations.MOST_UNITS:
+            combinations.bound_fuel(problem, least_mw, most_mw + MOST_LOSSES * _most_load_mw(study))
     elif generation.redispatch_range_mw is not None:
         reach_mw = np.full(problem.on.shape, generation.redispatch_range_mw)
         moved_mw, forecast_mw = problem.variable("redispatch_mw", -reach_mw, reach_mw), study.forecast_mw.sum(axis=1)
@@ -205,12 +215,12 @@ def _require_limits(problem: Problem, network: Network) -> None:
 def _hourly_value(problem: Problem, goal: Goal, network: Network, decisions: ca.MX) -> ca.MX:
     """Each hour's fuel and its voltage and loss terms, or what AC showed of the same units if that is more."""
     hours, size = len(problem.hours), 1e3 / highs.SIZE
-    lowest = np.where(np.isin(problem.hours, network.terms.hour), -np.inf, 0.0)
-    terms = problem.variable("terms", lowest, np.inf, scale=size)
-    value = goal.per_usd * problem.fuel_usd + terms + problem.variable("more", np.zeros(hours), np.inf, scale=size)
+    terms, more = (problem.variable(name, np.zeros(hours), np.inf, scale=size) for name in ("terms", "more"))
+    value = goal.per_usd * problem.fuel_usd + terms + more
     for name, cuts, ceiling in (("terms", network.terms, terms), ("values", network.values, value)):
-        if len(cuts.hour):
-            problem.require((cuts.of(decisions) - ceiling[cuts.hour.tolist()]) / size <= 0, name, tolerance=0)
+        if goal.per_total and len(cuts.hour):
+            above = goal.per_total * cuts.of(decisions) - ceiling[cuts.hour.tolist()]
+            problem.require(above / size <= 0, name, tolerance=0)
     return value
 
 
@@ -242,6 +252,10 @@ def _add_extra(problem: Problem, extra: Callable[[Problem], None], weight: float
 
     problem.constraints = {name: each for name, each in problem.constraints.items() if usable(each.excess)}
     problem.terms = own_terms | {"extra": weight * sum(filter(usable, problem.terms.values()), ca.MX(0))}
+
+
+def _most_load_mw(study: Study) -> Floats:
+    return study.load_factor * np.abs(study.grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1)
 
 
 def _first_tangents_mw(study: Study) -> list[Floats]:

@@ -13,7 +13,18 @@ from evlab.quantities import Floats
 
 SIZE = 1e6  # a total of 1 is scaled to this, which suits HiGHS's absolute tolerances
 _ROUNDING = 0.01  # of a row's tolerance: a reserve that is met exactly must not start another unit
-_MOST_NODES = 500  # unlike a limit on time, this gives the same answer on every machine
+_SETTINGS = {
+    "output_flag": False,
+    "threads": 1,
+    "mip_rel_gap": 0.0,  # a penalty that no commitment avoids would make a relative gap meaningless
+    "mip_max_nodes": 500,  # unlike a limit on time, this gives the same answer on every machine
+    # These halve the time on commitments of 3 to 32 units. An older HiGHS ignores those that it does not know.
+    "mip_allow_restart": False,
+    "mip_pscost_minreliable": 0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+}
 _STATUS = highspy.HighsModelStatus
 _ANSWERED = _STATUS.kOptimal, _STATUS.kTimeLimit, _STATUS.kSolutionLimit
 
@@ -38,8 +49,8 @@ def minimise(form: Matrices, gap: float, deadline: float, start: Floats | None =
         if (left_s := deadline - monotonic()) <= 0:
             break
         highs = highspy.Highs()
-        settings = {"output_flag": False, "presolve": presolve, "time_limit": left_s, "mip_max_nodes": _MOST_NODES}
-        for name, setting in (settings | {"mip_rel_gap": 0.0, "mip_abs_gap": SIZE * gap}).items():
+        settings = _SETTINGS | {"presolve": presolve, "time_limit": left_s, "mip_abs_gap": SIZE * gap}
+        for name, setting in settings.items():
             highs.setOptionValue(name, setting)
         highs.passModel(model)
         if start is not None:
@@ -84,7 +95,6 @@ def _run(highs: highspy.Highs) -> highspy.HighsModelStatus:
         finally:
             done.set()
 
-    highs.setOptionValue("threads", 1)
     highs.cbMipInterrupt.subscribe(listen)
     try:
         Thread(target=work, daemon=True).start()
