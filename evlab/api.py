@@ -8,7 +8,7 @@ from time import monotonic
 from numpy.typing import ArrayLike
 
 from evlab.generation import scheduling
-from evlab.generation.record import Search
+from evlab.generation.search_log import Search
 from evlab.grid import Grid, is_stale
 from evlab.model import Problem
 from evlab.objectives import objectives, scales, with_scales

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from evlab.dispatch import running, unit_setpoints_mw, unit_setpoints_pu
-from evlab.generation.record import Search
+from evlab.generation.search_log import Search
 from evlab.generation.tables import wind_mw
 from evlab.generators import switches
 from evlab.objectives import cost_scale
