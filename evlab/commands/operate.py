@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError(f"{args.actual}: there is no such file. Give a table of what happened, with a row per hour.")
     with progress("reading the study") as say:
         study = open_study(args)
-        from evlab.risk import operate
+        from evlab.operation import operate
         from evlab.writers.result_folder import write_result
 
         result = operate(study, args.actual or args.day, seed=args.days_seed, progress=say)

@@ -18,6 +18,11 @@ MOVED = {
     "evlab.readers.network": ["evlab.readers.grids"],
     "evlab.readers.profile": ["evlab.readers.profiles"],
     "evlab.resources": ["evlab.readers.bundled"],
+    "evlab.risk:ControlRoom": ["evlab.operation"],
+    "evlab.risk:day_with": ["evlab.uncertainty.days"],
+    "evlab.risk:draw_day": ["evlab.uncertainty.days"],
+    "evlab.risk:operate": ["evlab.operation"],
+    "evlab.risk:plan_ahead": ["evlab.operation"],
     "evlab.units": ["evlab.quantities"],
     "evlab.vehicles:write_vehicles": ["evlab.writers.vehicle_table"],
 }

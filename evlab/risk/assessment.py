@@ -5,7 +5,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from dataclasses import asdict, astuple
+from dataclasses import asdict, astuple, replace
 from numbers import Integral
 from pathlib import Path
 
@@ -13,23 +13,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from evlab.errors import InputError
+from evlab.errors import WARNING, InputError
 from evlab.quantities import HOURS
-from evlab.risk import rows
-from evlab.risk.contents import contents
-from evlab.risk.error_model import check_sizes
+from evlab.risk import day_table
 from evlab.risk.findings import Risk
 from evlab.risk.identity import identity
 from evlab.risk.options import MAX_DAYS, MAX_WORKERS, TARGET
 from evlab.risk.plan import Plan, make_plan
+from evlab.risk.report import report_files
 from evlab.risk.tally import Tally
 from evlab.risk.workers import open_workers
 from evlab.study import Margins, Study
+from evlab.uncertainty.error_model import check_sizes
 from evlab.writers.risk_folder import claimed, write_risk
-from evlab.writers.risk_journal import Journal
+from evlab.writers.risk_journal import Journal, begun_without_saturation
 
 _TASK = 800_000  # states x buses in one task: under a second of work
 _OPERATING = 40  # an operated day is about as much work as checking so many
+_NO_SATURATION = (
+    f"{WARNING}This run was begun without saturation, so all its days are judged that way: the slack may drive a unit "
+    "past its P limits. For the study's own rule, start a new run."
+)
 
 
 def assess(
@@ -70,6 +74,8 @@ def assess(
         journal = plan = None
         if folder is not None:
             stack.enter_context(claimed(folder := Path(folder)))
+            if resume and study.saturation and begun_without_saturation(folder):
+                study = replace(study, saturation=False, notes=(*study.notes, _NO_SATURATION))
             asked = {"operate": True} if operate else {}  # a folder that has no such mark must still resume
             journal = Journal(folder, identity(study, seed=seed, schedules=given, margin_step=margin_step, **asked))
             plan = journal.earlier_plan(resume, Plan.from_dict)
@@ -77,9 +83,9 @@ def assess(
             say("the cluster's own workers are used, so the number of workers is ignored")
         run = stack.enter_context(open_workers(workers, scheduler, say))
         plan = plan or make_plan(study, given, margin_step, say, operate)
-        job, count = rows.pack(study, plan, seed), _Count(study, plan)
+        job, count = day_table.pack(study, plan, seed), _Count(study, plan)
         if journal:
-            header = rows.header(study, plan)
+            header = day_table.header(study, plan)
             journal.start(asdict(plan), seed, header, _carry_on(journal, header, job, count, days))
             if resume:
                 say(f"carrying on from {count.days:,} finished days")
@@ -95,7 +101,7 @@ def assess(
                 shown.update(len(lines))
         risk = Risk(study, days, seed, target, plan, count.tallies, count.halves)
         if journal:
-            write_risk(journal, contents(risk))
+            write_risk(journal, report_files(risk))
         return risk
 
 
@@ -106,7 +112,7 @@ class _Count:
         self.days, self._names = 0, [held.name for held in plan.held]
         self.tallies = {held.name: Tally() for held in plan.held if held.margins is None}
         self.halves = {held.name: (Tally(), Tally()) for held in plan.held if held.margins is not None}
-        self._parser = rows.Parser(study, plan)
+        self._parser = day_table.Parser(study, plan)
 
     def add(self, line: str) -> None:
         for name, verdict in zip(self._names, self._parser.verdicts(line, self.days), strict=True):
@@ -128,7 +134,7 @@ def _carry_on(journal: Journal, header: str, job: bytes, count: _Count, days: in
             size, last = size + len(line.encode("utf-8")), line
     if (held := count.days + outdated) > days:
         raise InputError(f"{journal.folder}: already holds {held:,} days. To resume, ask for that many or more.")
-    if last and rows.lines(job, range(count.days - 1, count.days)) != [last]:
+    if last and day_table.lines(job, range(count.days - 1, count.days)) != [last]:
         raise InputError(
             f"{journal.folder}: day {count.days - 1} now comes out differently, so evlab or its libraries have changed "
             "and the two runs cannot be joined. Choose another folder."

@@ -10,11 +10,11 @@ import pandas as pd
 from evlab.grid import INTACT
 from evlab.limits import limit_values
 from evlab.quantities import HOURS
-from evlab.risk.error_model import operating_risk
+from evlab.risk.day_table import outage_rows, shortfall_columns
 from evlab.risk.plan import Plan, describe
-from evlab.risk.rows import outage_rows, shortfall_columns
 from evlab.risk.tally import DEPTHS, Tally
 from evlab.study import Margins, Study
+from evlab.uncertainty.error_model import operating_risk
 from evlab.vehicles.service import energy_delivered, shortcomings
 from evlab.verdicts import wording
 from evlab.verdicts.tables import limit_labels
@@ -224,7 +224,7 @@ class Risk:
         return any(held.operated for held in self._plan.held)
 
     def _operation(self) -> list[str]:
-        """What operating delivers, how far it moves each lever, and why it still fails."""
+        """What operating delivers, how far it moves each control, and why it still fails."""
         tally, mean = self._tallies["operated"], self.means.loc["operated"]
         said = [
             f"An average operated day: {wording.delivered(self.delivery['operated'])} "
@@ -233,10 +233,10 @@ class Risk:
             f"by {mean.output_moved_mwh:,.0f} MWh, and the furthest set-point by {mean.setpoint_moved_pu:.3f} pu.",
         ]
         if failed := tally.by_hour.total():
-            surprises = round(tally.sums["surprise_hours"])
+            unforeseen = round(tally.sums["surprise_hours"])
             said.append(
-                f"Of its {failed:,} insecure hours, {surprises:,} had an error larger than their margins, and in "
-                f"{failed - surprises:,} the controls could not give those margins."
+                f"Of its {failed:,} insecure hours, {unforeseen:,} had an error larger than their margins, and in "
+                f"{failed - unforeseen:,} the controls could not give those margins."
             )
         if operating_risk(self.study) is None:
             said.append("No margin was kept for errors: set operating_risk under [uncertainty].")

@@ -10,7 +10,7 @@ import pandas as pd
 
 from evlab.grid import Grid
 from evlab.powerflow.elimination import plan_for
-from evlab.risk.rows import lean
+from evlab.risk.day_table import lean
 from evlab.study import Study
 
 # How many fields each class had when format 1 was fixed. A later field counts only where it differs from its default,
@@ -31,6 +31,9 @@ _FORMAT_1 = {
 def identity(study: Study, **settings: Any) -> dict[str, str]:
     """A short hash of each part of the study, and of each setting of the run."""
     parts = _counted(lean(study)) | settings
+    parts.pop("saturation", None)
+    if study.saturation:  # format 1 had none, so it is the default that needs a mark
+        parts["saturation"] = True
     return {name: hashlib.sha256(repr(_plain(part)).encode()).hexdigest()[:16] for name, part in parts.items()}
 
 

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from evlab.grid import INTACT
-from evlab.limits import KEPT, TOLERANCES, excess, limit_values, per_limit, waived, without_charging
+from evlab.limits import KEPT, TOLERANCES, excess, limit_values, per_limit
 from evlab.powerflow import power_flow
 from evlab.quantities import TOLERANCE_MW, TOLERANCE_PERCENT, TOLERANCE_PU, Floats, Ints
-from evlab.risk.days import Day
 from evlab.security import batches, screen
 from evlab.study import Margins, Study
+from evlab.uncertainty.days import Day, waived_on_the_day
 
 
 class Violation(NamedTuple):
@@ -90,12 +90,7 @@ def _unwaived(study: Study, day: Day, charging_mw: Floats, hours: Ints, outages:
     flow = power_flow(day.study, charging_mw[hours], hours, outages)
     past = np.where(flow.solved[:, None], excess(day.study, flow), np.inf)
     if study.waiver is not None:
-        agreed, today = (
-            waived(each, without_charging(each, hours, outages))
-            for each in (replace(study, margins=Margins()), day.study)
-        )
-        # The allowance is for charging, so it is counted from the day's own level when that is the worse.
-        permitted = np.where(agreed > 0, np.maximum(agreed, np.where(np.isinf(today), 0, today)), 0)
+        permitted = waived_on_the_day(replace(study, margins=Margins()), day.study, hours, outages)
         past = np.subtract(past, permitted, out=np.full_like(past, -np.inf), where=np.isfinite(permitted))
     return past
 

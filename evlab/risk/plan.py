@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from evlab import security
 from evlab.api import check, solve
-from evlab.generation.cost import with_cost
+from evlab.objectives import with_scales
+from evlab.operation.day_ahead import plan_ahead
 from evlab.quantities import Floats
 from evlab.result import Result
-from evlab.risk.day_ahead import plan_ahead
 from evlab.study import Margins, Study, UnitPlan
 from evlab.verdicts import wording
 
@@ -37,7 +37,7 @@ class Held:
     def study(self, base: Study) -> Study:
         """The study of the result that this came from."""
         study = replace(base, plan=self.units or base.plan, baseline=self.baseline, fixed_scales=self.scales)
-        return with_cost(study, self.units.on) if self.units and base.generation else study
+        return with_scales(study)
 
 
 @dataclass(frozen=True, eq=False)

@@ -35,7 +35,7 @@ def open_workers(workers: int | None, scheduler: str | None, say: Callable[[str]
 
 
 def _lines(job: bytes, days: range) -> list[str]:
-    from evlab.risk.rows import lines  # a new worker must be able to start before pandapower loads
+    from evlab.risk.day_table import lines  # a new worker must be able to start before pandapower loads
 
     return lines(job, days)
 

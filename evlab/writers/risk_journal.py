@@ -25,6 +25,13 @@ def has_finished_days(folder: Path) -> bool:
     return False
 
 
+def begun_without_saturation(folder: Path) -> bool:
+    """Whether the run that `--resume` would carry on lets units pass their P limits, as all did up to version 0.3.0."""
+    with suppress(InputError, OSError, KeyError, TypeError):  # the journal reports a damaged run
+        return "saturation" not in read_json(folder / (PARTIAL_RUN if has_finished_days(folder) else RUN))["identity"]
+    return False
+
+
 class Journal:
     """`risk.partial.csv` gains a line a day, and `run.partial.json` says what run it belongs to."""
 

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import evlab
-from evlab.risk import ControlRoom, assess, assessment, plan_ahead
+from evlab.risk import assess, assessment
 from tests.generation.cases import write_study
 
 
@@ -25,7 +25,7 @@ def few(reference):
 def run(few, monkeypatch):
     """Assess two schedules, two days to a task, with a blank page for a report: the figures are slow."""
     monkeypatch.setattr(assessment, "_TASK", 2 * 24 * 4 * 39 * 2)
-    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
+    monkeypatch.setattr("evlab.risk.report._page", lambda risk, summary: "")
 
     def run(folder, days=20, study=few, **options):
         schedules = {"forecast": few.forecast_mw, "least": np.array(few.min_mw)}
@@ -48,13 +48,3 @@ def plate(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plate")
     write_study(folder, "redispatch = true", table, charging_mw=(10, 5, 15), objective=weights, more=risks)
     return folder
-
-
-@pytest.fixture(scope="session")
-def plan(plate):
-    return plan_ahead(evlab.load_study(plate))
-
-
-@pytest.fixture(scope="session")
-def room(plan):
-    return ControlRoom(plan)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import evlab
-from evlab.risk import assess, draw_day, judge, rows
+from evlab.risk import assess, day_table, draw_day, judge
 from evlab.risk.plan import Held, Plan
 from evlab.risk.tally import interval
 from evlab.study import Margins, Uncertainty
@@ -43,7 +43,7 @@ def test_the_summary_can_be_worked_out_from_the_table(run, tmp_path):
 def test_workers_get_neither_the_fleets_nor_the_net():
     study = evlab.load_study("paper", vehicles=50_000)
     plan = Plan(tuple(Held(name, study.forecast_mw, "secure", 1.0) for name in "abc"))
-    assert len(rows.pack(study, plan, 0)) < 30_000 < len(pickle.dumps(study)) / 30
+    assert len(day_table.pack(study, plan, 0)) < 30_000 < len(pickle.dumps(study)) / 30
 
 
 def test_what_is_kept_in_memory_does_not_grow_with_the_days(run, few):

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 
 import evlab
 from evlab.risk import assess, draw_day
-from evlab.risk.error_model import ErrorModel, Spread, deviations
+from evlab.uncertainty.error_model import ErrorModel, Spread, deviations
 from tests.generation.cases import QUADRATIC, case, write_study
 
 DAYS = 70
@@ -114,7 +114,7 @@ def test_a_heavy_tail_widens_its_own_margin(with_history):
 
 
 def test_a_run_says_where_its_errors_came_from_and_will_not_resume_with_others(with_history, tmp_path, monkeypatch):
-    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
+    monkeypatch.setattr("evlab.risk.report._page", lambda risk, summary: "")
     study = with_history()
     options = {"schedules": {"forecast": study.forecast_mw}, "folder": tmp_path / "out"}
     assert "wind_2, wind_3 are drawn from 35 days" in assess(study, 2, **options).assumptions

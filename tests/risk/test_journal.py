@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from evlab import InputError
-from evlab.risk import rows
+from evlab.risk import day_table
 from evlab.study import Uncertainty
 from evlab.writers.risk_folder import claimed
 from evlab.writers.risk_journal import Journal
@@ -31,8 +31,8 @@ def interrupt(run, monkeypatch):
 
 @pytest.fixture
 def computed(monkeypatch):
-    days, lines = [], rows.lines
-    monkeypatch.setattr(rows, "lines", lambda job, task: days.extend(task) or lines(job, task))
+    days, lines = [], day_table.lines
+    monkeypatch.setattr(day_table, "lines", lambda job, task: days.extend(task) or lines(job, task))
     return days
 
 
@@ -106,7 +106,7 @@ def test_another_study_or_seed_is_not_resumed(run, interrupt, files, few, tmp_pa
 def test_changed_files_or_code_are_not_resumed(run, tmp_path, monkeypatch):
     run(tmp_path, 4)
     with monkeypatch.context() as patch, pytest.raises(InputError, match="comes out differently"):
-        patch.setattr("evlab.risk.days._STREAM", 8)
+        patch.setattr("evlab.uncertainty.days._STREAM", 8)
         run(tmp_path, resume=True)
     (tmp_path / "risk.csv").write_bytes((tmp_path / "risk.csv").read_bytes().replace(b"0.8", b"0.9"))
     with pytest.raises(InputError, match="was changed"):

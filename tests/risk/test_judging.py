@@ -6,8 +6,8 @@ import pytest
 
 import evlab
 from evlab.risk import assess, draw_day, judge
-from evlab.risk.days import Day
 from evlab.study import Allowance, Margins, Uncertainty
+from evlab.uncertainty.days import Day
 from tests.oracle import loading_percent, pandapower_flow
 
 EXACT = Uncertainty(0, 0, 0)

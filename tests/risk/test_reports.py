@@ -51,18 +51,3 @@ def test_a_risk_run_gives_each_aggregators_shortfall_as_the_operated_day_does(tm
     assert [row.operated_shortfall1_mwh, row.operated_shortfall2_mwh] == pytest.approx(missed_mwh, abs=0.01)
     assert f"; {day.caution}</h1>" in (tmp_path / "report.html").read_text("utf-8") and "drivers got" in day.caution
     assert risk.delivery["operated"].delivered_mwh.tolist() == pytest.approx(day.delivery.delivered_mwh, abs=0.01)
-
-
-def test_an_operated_days_report_names_the_day_and_keeps_decided_and_actual_apart(plate, plan, tmp_path):
-    (tmp_path / "tuesday.csv").write_text(
-        "hour,load\n" + "".join(f"{hour},{1 + hour % 2 / 20}\n" for hour in range(24))
-    )
-    result = operate(evlab.load_study(plate), tmp_path / "tuesday.csv", plan=plan)
-    result.save(tmp_path / "out")
-    page, unit = (tmp_path / "out" / "report.html").read_text("utf-8"), result.generation.query("unit == '1'")
-    assert "the day in tuesday.csv" in page.split("</header>")[0] and "day-ahead plan" in page
-    assert page.split("Hour by hour")[1].split("</table>")[0].count(">+5.0") == 12
-    row = page.split("<tr><th>1<td")[1].split("<tr>")[0]
-    shown = re.findall(r'class="n">([\d,]+)', row)
-    assert shown == [f"{unit.p_mw.sum():,.0f}", f"{unit.actual_p_mw.sum():,.0f}"] and shown[0] != shown[1]
-    assert operate(evlab.load_study(plate), 3, seed=8, plan=plan).message.startswith("This is day 3 of seed 8.")

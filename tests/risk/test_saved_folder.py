@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from dataclasses import make_dataclass
+from dataclasses import make_dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -20,7 +20,7 @@ SAVED = Path(__file__).parents[1] / "saved"
 
 @pytest.fixture
 def folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
+    monkeypatch.setattr("evlab.risk.report._page", lambda risk, summary: "")
     return shutil.copytree(SAVED / "risk1", tmp_path / "risk1")
 
 
@@ -49,6 +49,19 @@ def test_a_released_run_that_was_interrupted_ends_as_it_did_then(folder):
     assert 0 < risk.shares.insecure_days["secure"] < 6
 
 
+def test_days_with_and_without_saturation_are_never_mixed(folder, run, few, tmp_path):
+    risk = resume(folder, 7)
+    summary = json.loads((folder / "summary.json").read_text())
+    assert not risk.study.saturation and summary["saturation"] is False
+    assert "begun without saturation" in summary["notes"][-1]
+    assert not resume(folder, 8).study.saturation
+
+    run(tmp_path / "new", 1)
+    assert run(tmp_path / "new", 2, resume=True).study.saturation
+    with pytest.raises(evlab.InputError, match="differs in its saturation"):
+        run(tmp_path / "new", 3, study=replace(few, saturation=False), resume=True)
+
+
 def test_a_later_field_changes_a_runs_identity_only_when_it_is_used(few):
     later = make_dataclass(
         "Uncertainty", [("solar", float, 0.0), ("tide", float, 0.0)], bases=(Uncertainty,), frozen=True
@@ -73,7 +86,7 @@ def test_deeply_nested_json_is_refused_wherever_it_is_read(folder, depth, capsys
 
 
 def test_a_released_operated_run_keeps_its_verdicts_and_gets_its_shortfalls_corrected(tmp_path, monkeypatch):
-    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
+    monkeypatch.setattr("evlab.risk.report._page", lambda risk, summary: "")
     folder, study = shutil.copytree(SAVED / "operated1", tmp_path / "run"), evlab.load_study(SAVED / "operated.toml")
     earlier = pd.read_csv(folder / "risk.csv")
     with pytest.raises(evlab.InputError, match="already holds 2 days"):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evlab.limits import waived, without_charging
 from evlab.quantities import HOURS, Floats, Ints
 from evlab.study import Margins, Study, UnitPlan
 
@@ -66,6 +67,16 @@ def cases(study: Study, hours: Ints, errors: Floats) -> Study:
     )
     load_factor = study.load_factor[hours] * (1 + errors[:, 0])
     return replace(study, load_factor=load_factor, wind=wind, plan=picked(study.plan), baseline=picked(study.baseline))
+
+
+def waived_on_the_day(forecast: Study, day: Study, hours: Ints, outages: Ints) -> Floats:
+    """The excess that the waiver permits in some states of a day, of shape (states, limits).
+
+    It covers only the limits that it covers at the forecast. The allowance is for charging, so it counts from the
+    day's own level when that is the worse.
+    """
+    agreed, today = (waived(each, without_charging(each, hours, outages)) for each in (forecast, day))
+    return np.where(agreed > 0, np.maximum(agreed, np.where(np.isinf(today), 0, today)), 0)
 
 
 def assumed_sizes(study: Study) -> Floats:

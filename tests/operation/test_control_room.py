@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -9,12 +10,13 @@ from hypothesis import strategies as st
 
 import evlab
 from evlab.commands.cli import main
+from evlab.operation import ControlRoom, operate, plan_ahead
 from evlab.readers.actuals import read_actual
 from evlab.readers.results import read_result
-from evlab.risk import ControlRoom, assess, day_with, draw_day, operate, plan_ahead
+from evlab.risk import assess, day_with, draw_day
 from evlab.study import Allowance, Uncertainty
 from evlab.vehicles import violated_sets
-from tests.generation.cases import small_study
+from tests.generation.cases import case, small_study
 
 
 def day_of(study, load=0.0, charging=0.0):
@@ -45,7 +47,8 @@ def test_with_no_error_and_no_margin_the_plan_comes_back(plate, few):
         assert result.objectives.total == pytest.approx(plan.objectives.total, rel=1e-7)
 
 
-def test_a_lasting_error_that_breaks_the_plan_is_met_by_the_units_within_their_ramps(room, plan):
+def test_a_lasting_error_that_breaks_the_plan_is_met_by_the_units_within_their_ramps(unsaturated):
+    plan, room = unsaturated, ControlRoom(unsaturated)
     day = day_of(room.study, load=np.linspace(0, 0.2, 24))
     assert evlab.risk.judge(plan.study, day, plan.schedule_mw).insecure
     result = room.run(day)
@@ -135,7 +138,7 @@ def test_risk_operates_the_same_days_and_resumes_on_workers(plate, room, tmp_pat
     assert table.operated_output_moved_mwh[2] == pytest.approx(result.hours.output_moved_mw.sum(), abs=0.06)
     assert risk.means.cost_usd["secure"] == pytest.approx(table.secure_cost_usd.mean())
 
-    monkeypatch.setattr("evlab.risk.contents._report", lambda risk, summary: "")
+    monkeypatch.setattr("evlab.risk.report._page", lambda risk, summary: "")
     assess(study, 1, operate=True, folder=tmp_path / "parts")
     with pytest.raises(evlab.InputError, match="differs in its operate"):
         assess(study, 3, folder=tmp_path / "parts", resume=True)
@@ -190,3 +193,33 @@ def test_bad_arguments_are_refused(room, plan):
         operate(plan.study, -1)
     with pytest.raises(evlab.InputError, match="as a share from 0 to 1"):
         plan_ahead(replace(plan.study, uncertainty=Uncertainty(day_ahead_risk=5)))
+
+
+def test_an_operated_days_report_names_the_day_and_keeps_decided_and_actual_apart(plate, plan, tmp_path):
+    (tmp_path / "tuesday.csv").write_text(
+        "hour,load\n" + "".join(f"{hour},{1 + hour % 2 / 20}\n" for hour in range(24))
+    )
+    result = operate(evlab.load_study(plate), tmp_path / "tuesday.csv", plan=plan)
+    result.save(tmp_path / "out")
+    page, unit = (tmp_path / "out" / "report.html").read_text("utf-8"), result.generation.query("unit == '1'")
+    assert "the day in tuesday.csv" in page.split("</header>")[0] and "day-ahead plan" in page
+    assert page.split("Hour by hour")[1].split("</table>")[0].count(">+5.0") == 12
+    row = page.split("<tr><th>1<td")[1].split("<tr>")[0]
+    shown = re.findall(r'class="n">([\d,]+)', row)
+    assert shown == [f"{unit.p_mw.sum():,.0f}", f"{unit.actual_p_mw.sum():,.0f}"] and shown[0] != shown[1]
+    assert operate(evlab.load_study(plate), 3, seed=8, plan=plan).message.startswith("This is day 3 of seed 8.")
+
+
+@pytest.mark.parametrize("generation", ["", "redispatch = true"])
+def test_the_declared_ramps_reserve_and_piecewise_costs_hold_in_closed_loop(tmp_path, generation):
+    """The running units have 250 MW, so a reserve of 15% leaves 17.4 MW for charging beside a load of 200."""
+    grid = case([(1, 20, 150), (1, 20, 100)], ["1 0 0 3 20 300 100 1100 150 3100", "1 0 0 2 20 500 100 2500"])
+    table, shape = "unit,ramp_mw_per_h\n1,22\n1#2,22\n", [0.8] * 12 + [1.0] * 12
+    charging_mw = [5] * 12 + [25] * 12, 0, 30
+    settings = {"objective": "weights = [0, 0, 1]\ncost_weight = 1", "charging_mw": charging_mw}
+    study = small_study(tmp_path, f"reserve = 0.15\n{generation}", table, grid, shape, **settings)
+    record = ControlRoom(evlab.solve(study)).record(day_of(study, load=-0.02))
+    assert 21 < np.abs(np.diff(record.p_mw, axis=0)).max() < 22.01
+    assert -0.1 < record.told_mw[12:].max() - (250 / 1.15 - 200) < 0.01
+    if generation:  # the first unit's second piece costs more than the other unit's only one
+        assert record.p_mw[20, 1] == pytest.approx(100, abs=0.01) and record.p_mw[2, 0] == pytest.approx(100, abs=0.01)

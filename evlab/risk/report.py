@@ -21,7 +21,7 @@ _MAP_ROWS = 12
 _FIRST_ROWS, _TABLE_ROWS = 5, 25  # limits or aggregators on the first screen, and in a table below it
 
 
-def contents(risk: Risk) -> dict[str, Content]:
+def report_files(risk: Risk) -> dict[str, Content]:
     """Each file, by its name."""
     summary, curve = _summary(risk), risk.curve
     schedules = [
@@ -34,7 +34,7 @@ def contents(risk: Risk) -> dict[str, Content]:
         "summary.json": summary,
         "states.csv": risk.states,
         "schedules.csv": pd.DataFrame(schedules, columns=["schedule", "hour", "aggregator", "scheduled_mw"]),
-        "report.html": _report(risk, summary),
+        "report.html": _page(risk, summary),
     }
     return files if curve.empty else files | {"margins.csv": curve.reset_index()}
 
@@ -63,6 +63,7 @@ def _summary(risk: Risk) -> dict[str, Any]:
         "assumed_errors": {key: getattr(sizes, key) for key in ("load", "wind", "charging", "correlation")},
         **{key: value for key, value in stated.items() if value is not None},
         "coverage": risk.coverage,
+        "saturation": study.saturation,
         "margins": asdict(study.margins),
         "waiver_allowance": study.waiver and asdict(study.waiver),
         "confidence": 0.95,
@@ -89,7 +90,7 @@ def _rows_of(schedule: str, table: pd.DataFrame) -> list[dict[str, Any]]:
     return table[table.schedule == schedule].drop(columns="schedule").to_dict("records")
 
 
-def _report(risk: Risk, summary: dict[str, Any]) -> str:
+def _page(risk: Risk, summary: dict[str, Any]) -> str:
     states, outages, maps = risk.states, risk.outages, {}
     for name, rows in states.groupby("schedule", sort=False):
         shares = rows.pivot(index="outage", columns="hour", values="share").reindex(columns=range(HOURS)).fillna(0)

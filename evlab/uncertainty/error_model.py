@@ -1,14 +1,15 @@
 """What errors to expect, and how far from that they may plausibly fall."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtri
 
 from evlab.errors import InputError
 from evlab.quantities import HOURS, Floats
-from evlab.risk.days import assumed_sizes, possible
 from evlab.study import Study
+from evlab.uncertainty.days import assumed_sizes, possible
 
 _LIMITS_PER_HOUR = 3  # that bind and can fail apart from each other. Many more bind, but fail together
 
@@ -75,6 +76,28 @@ class Spread:
             left[at] = np.maximum(left[at] - shift**2 / variance, 0)
             shape[at] -= column[:, :, None] * (column / variance)[:, None]
         return allowed
+
+    def secants(self, slopes: Floats, demand: Floats, errors: Floats, rises: Floats) -> Floats:
+        """For quantities that bend as net demand grows, slopes whose `worst` and `reach` are the quantities' own.
+
+        `slopes` (..., sources) hold near the expected errors, and `demand` (sources,) are the net demand's. `rises`
+        (samples, ...) were measured at `errors` (samples, sources) from those expected, in order of net demand.
+        """
+        if (size := np.sqrt(demand @ self.shape @ demand)) < 1e-9:
+            return slopes
+        demand = demand / size
+        balanced = slopes - (slopes @ self.shape @ demand)[..., None] * demand  # what errors do at the same demand
+        across = np.sqrt(np.abs((balanced @ self.shape * balanced).sum(axis=-1))).clip(1e-12)
+        shares, rises = errors @ demand, rises - np.moveaxis(balanced @ errors.T, -1, 0)
+
+        # With a share t of the radius along the demand, sqrt(1 - t^2) is left for the balanced errors.
+        most, best = np.zeros_like(across), np.zeros_like(across)
+        for (low, high), (first, last) in zip(pairwise(shares), pairwise(rises), strict=True):
+            slope = (last - first) / max(high - low, 1e-9)
+            share = np.clip(slope / np.hypot(slope, across), low, high).clip(-1, 1)
+            rise = first + slope * (share - low) + across * np.sqrt(1 - share**2)
+            most, best = np.maximum(rise, most), np.where(rise > most, share, best)
+        return (most * best)[..., None] * demand + (most * np.sqrt(1 - best**2) / across)[..., None] * balanced
 
 
 @dataclass(frozen=True, eq=False)

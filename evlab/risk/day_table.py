@@ -11,12 +11,12 @@ from itertools import accumulate
 
 from evlab.grid import INTACT, Grid
 from evlab.objectives import objectives
+from evlab.operation.control_room import ControlRoom, Planned
 from evlab.quantities import HOURS
-from evlab.risk.days import Day, draw_day
 from evlab.risk.judging import Verdict, Violation, judge
-from evlab.risk.operation import ControlRoom, Planned
 from evlab.risk.plan import Plan
 from evlab.study import Study
+from evlab.uncertainty.days import Day, draw_day
 from evlab.vehicles.service import energy_delivered
 
 _DECIMALS = {
@@ -107,8 +107,8 @@ def _outcome(runner: Planned | ControlRoom, day: Day, wanted: Collection[str]) -
         found |= {"shortfall_mwh": missed_mwh.sum(), **dict(zip(shortfall_columns(study), missed_mwh, strict=True))}
     if record:
         charging_mw, output_mw, setpoint_pu = record.moves().values()
-        surprises = sum(not record.short[hour] for hour in verdict.hours)
-        own = charging_mw.sum(), output_mw.sum(), setpoint_pu.max(), record.short.sum(), surprises
+        unforeseen = sum(not record.short[hour] for hour in verdict.hours)
+        own = charging_mw.sum(), output_mw.sum(), setpoint_pu.max(), record.short.sum(), unforeseen
         found |= dict(zip(_OPERATED, own, strict=True))
     return replace(verdict, figures=found)
 

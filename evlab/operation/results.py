@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from evlab.dispatch import running
+from evlab.dispatch import running, scheduled
 from evlab.limits import KEPT
 from evlab.objectives import Objectives
+from evlab.operation.look_ahead import KEPT_SHARE
 from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
 from evlab.result import Result
-from evlab.risk.error_model import deviations, operating_risk
-from evlab.risk.replanning import KEPT_SHARE
 from evlab.study import Study
+from evlab.uncertainty.error_model import deviations, operating_risk
 from evlab.vehicles.service import energy_delivered
 from evlab.verdicts import wording
 
@@ -40,10 +40,9 @@ class Record:
         return self.margin_kept < KEPT_SHARE
 
     def moves(self) -> dict[str, Floats]:
-        """How far each lever left the plan in each hour. MW are summed, and of set-points the furthest counts."""
+        """How far the controls left the plan in each hour. MW are summed, and of set-points the furthest counts."""
         study = self.study
-        free = ~study.grid.unit_index.isin([farm.gen for farm in study.wind])
-        free &= bool(study.generation and study.generation.redispatch)
+        free = scheduled(study) & bool(study.generation and study.generation.redispatch)
         return {
             "charging_moved_mw": np.abs(self.told_mw - self.planned_mw).sum(axis=1),
             "output_moved_mw": np.abs(self.p_mw - self.planned_p_mw) @ free,
@@ -55,8 +54,9 @@ class Record:
 class DayAhead(Result):
     """A plan that keeps margins for the errors."""
 
-    margin_kept: Floats  # (hours,) the least share of its margin that any limit keeps
+    margin_kept: Floats  # (hours,) the least share of its margin that any limit keeps; NaN if time ran out first
     optimum: Objectives  # of the optimum with no such margins
+    cut_short: bool = False  # by a time limit
 
     @property
     def prices(self) -> None:  # type: ignore[override]
@@ -69,11 +69,13 @@ class DayAhead(Result):
         risk = self.study.uncertainty.day_ahead_risk
         optimum = {"total": self.optimum.total} | self.optimum.more
         told = {"risk": risk, "deviations": deviations(risk), "margin_kept": self.margin_kept.tolist()}
-        return {"day_ahead": told | {"optimum": optimum}}
+        return {"day_ahead": told | {"optimum": optimum, "cut_short": self.cut_short}}
 
     @property
     def message(self) -> str:
         """The verdict at the forecast, and what the margins cover and cost."""
+        if self.cut_short and self.status == "not_converged":
+            return f"{super().message} The time limit came before the margins were made, so this schedule has none."
         risk, short = self.study.uncertainty.day_ahead_risk or 0, self.margin_kept < KEPT_SHARE
         aim = f"{deviations(risk):.1f} standard deviations of room, which aim at {100 * risk:g}% of days insecure"
         margins = f"That is at the forecast. For its errors, each limit has {aim}; `evlab risk` measures the share."
@@ -82,6 +84,8 @@ class DayAhead(Result):
                 f"The risk level is not met. Each limit should have {aim}, but in {_hours(short)} the controls fall "
                 f"short: one limit keeps only {self.margin_kept.min():.0%} of that."
             )
+        if self.cut_short:
+            margins += " The time limit stopped the search for more units to run."
         price = f"The margins take the total from {self.optimum.total:.4f} to {self.objectives.total:.4f}"
         if "cost" in self.optimum.more:
             price += f", and the cost from ${self.optimum.cost:,.0f} to ${self.objectives.cost:,.0f}"
@@ -122,7 +126,7 @@ class Operated(Result):
 
     @cached_property
     def hours(self) -> pd.DataFrame:
-        """A row per hour: its charging, how far each lever left the day-ahead plan, and how it turned out."""
+        """A row per hour: its charging, how far the controls left the day-ahead plan, and how it turned out."""
         record = self.record
         charging = {"planned_mw": record.planned_mw, "told_mw": record.told_mw, "drawn_mw": self.schedule_mw}
         columns = {name: mw.sum(axis=1) for name, mw in charging.items()} | record.moves()
@@ -143,7 +147,7 @@ class Operated(Result):
         """As for any result, but `p_mw` and `vm_pu` are what was decided. The `actual_` columns are what happened."""
         if (table := super().generation) is None:
             return None
-        p_mw, vm_pu = (each[:, self.study.generation.units.scheduled] for each in (self.record.p_mw, self.record.vm_pu))
+        p_mw, vm_pu = (each[:, scheduled(self.study)] for each in (self.record.p_mw, self.record.vm_pu))
         return table.assign(actual_p_mw=table.p_mw, actual_vm_pu=table.vm_pu, p_mw=p_mw.ravel(), vm_pu=vm_pu.ravel())
 
     @property
@@ -171,8 +175,8 @@ class Operated(Result):
             said.append(f"No secure action was found for {_hours(hopeless)}, so the least-violating one was taken.")
         if (short & ~hopeless).any():
             said.append(f"The controls could not keep the full margins in {_hours(short & ~hopeless)}.")
-        if (surprise := ~hours.secure.to_numpy() & ~short).any():
-            said.append(f"In {_hours(surprise)} the error was more than the margins allowed for.")
+        if (unforeseen := ~hours.secure.to_numpy() & ~short).any():
+            said.append(f"In {_hours(unforeseen)} the error was more than the margins allowed for.")
         if operating_risk(self.study) is None:
             said.append("No margin was kept for errors: set operating_risk under [uncertainty].")
         if (generation := self.study.generation) is not None:
