@@ -56,7 +56,8 @@ def flowchart(figure: Figure, runs: Runs) -> str:
     _box(ax, (27, 7), (50, 11), "Stop", f"The schedule is {ending(runs.secure)}")
     subproblem = "For each insecure state, the\nnearest secure charging"
     _box(ax, (82, 31), (34, 20), "Subproblems (14)", subproblem, _SOLVED)
-    _box(ax, (82, 64.5), (34, 20), "Cuts (15)", f"One from each subproblem:\n{sum(runs.cuts)} in all", _SOLVED)
+    count = "" if runs.by_ipopt else f":\n{sum(runs.cuts)} in all"
+    _box(ax, (82, 64.5), (34, 20), "Cuts (15)", f"One from each subproblem{count}", _SOLVED)
     _arrow(ax, (27, 89.5), (27, 82.5))
     _arrow(ax, (27, 49.5), (27, 38))
     ax.text(28.5, 42.5, "yes: a trial schedule", va="center", size=8.5)
@@ -65,6 +66,8 @@ def flowchart(figure: Figure, runs: Runs) -> str:
     ax.text(58.5, 32.5, "yes", ha="center", size=8.5)
     _arrow(ax, (82, 41), (82, 54.5))
     _arrow(ax, (65, 64.5), (52, 64.5))
+    if runs.by_ipopt:
+        return "The paper's method, in whose place IPOPT solves this study with generators"
     return f"The price loop sits inside the Benders loop, which ends at iteration {len(runs.cuts)}"
 
 

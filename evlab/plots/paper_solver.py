@@ -11,6 +11,7 @@ from evlab.reproduction.runs import Runs
 
 _PUBLISHED_CUTS = {1: 14, 7: 0}  # by iteration: the two counts that the paper's text gives
 _NO_CUTS = "The first trial schedule needs no cut, so no subproblem is solved"
+_NOT_RUN = "With generators IPOPT solves the study, so the paper's method did not run"
 
 
 def cuts(figure: Figure, runs: Runs) -> str:
@@ -25,7 +26,7 @@ def cuts(figure: Figure, runs: Runs) -> str:
     ax.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     ax.legend(loc="upper right")
     if not any(counts):
-        return _NO_CUTS
+        return _NOT_RUN if runs.by_ipopt else _NO_CUTS
     return f"The cuts go from {counts[0]} to {counts[-1]} in {len(counts)} iterations"
 
 
@@ -34,14 +35,17 @@ def slave_times(figure: Figure, runs: Runs) -> str:
     slave_ms = 1000 * np.array(times.slave_s)
     bars = ax.bar(np.arange(len(slave_ms)) + 1, slave_ms, 0.6, color=OTHERS[0])
     ax.bar_label(bars, [f"{ms:.1f}" if ms else "none needed" for ms in slave_ms], padding=2)
-    _iteration_axis(ax, len(slave_ms), f"Time (ms, best of {times.repeats})")
+    _iteration_axis(ax, max(len(slave_ms), 1), f"Time (ms, best of {times.repeats})")
     if not slave_ms.any():
-        return _NO_CUTS
+        return _NOT_RUN if runs.by_ipopt else _NO_CUTS
     share = max(times.slave_s) / times.direct_s
     return f"The longest subproblem takes {slave_ms.max():.0f} ms, {share:.1%} of the time of the direct solve"
 
 
 def timings(figure: Figure, runs: Runs) -> str:
+    if runs.by_ipopt:
+        figure.subplots().set_axis_off()
+        return _NOT_RUN
     times = runs.timings
     races = {
         "Master, no security": {"relaxed\n(DAQP)": times.relaxed_s, "joint\n(Clarabel)": times.joint_s},

@@ -1,5 +1,8 @@
 """Section 4.5: iterations, cuts and time."""
 
+from collections.abc import Callable
+from functools import wraps
+
 from evlab.reproduction import curves
 from evlab.reproduction.rules import FEW, GREAT, Finding, claim, falls
 from evlab.reproduction.runs import Runs, ending
@@ -7,6 +10,18 @@ from evlab.result import Result
 
 _SAME_TOTAL = 1e-4  # relative
 _NO_CUTS = "The first trial schedule needs no cut."
+
+
+def _of_the_papers_method(test: Callable[[Runs], Finding]) -> Callable[[Runs], Finding]:
+    """A test that only relaxation and Benders can pass or fail."""
+
+    @wraps(test)
+    def where_it_ran(runs: Runs) -> Finding:
+        return (
+            (None, "With generators, IPOPT solves the study, not the paper's method.") if runs.by_ipopt else test(runs)
+        )
+
+    return where_it_ran
 
 
 def _race(seconds: float, rival_s: float, result: Result, rival: Result, repeats: int) -> Finding:
@@ -27,6 +42,7 @@ def _race(seconds: float, rival_s: float, result: Result, rival: Result, repeats
     f"At most {FEW} prices are tried in all. We search anew for each convex model of the AC problem, which the paper "
     "may not, so a miss says more about our solver than about theirs.",
 )
+@_of_the_papers_method
 def price_settles_quickly(runs: Runs) -> Finding:
     tried = sum(map(len, runs.no_security.history[0].responses))
     return tried <= FEW, f"It tries {tried if tried <= 2 * FEW else f'about {round(tried, -1)}'} prices."
@@ -38,6 +54,7 @@ def price_settles_quickly(runs: Runs) -> Finding:
     f"With relaxation the master takes at least {GREAT:.0%} less time, for as good a total.",
     "timing",
 )
+@_of_the_papers_method
 def relaxation_is_faster(runs: Runs) -> Finding:
     times = runs.timings
     holds, measured = _race(times.relaxed_s, times.joint_s, runs.no_security, runs.joint, times.repeats)
@@ -66,6 +83,7 @@ def has_35_outages(runs: Runs) -> Finding:
     "Undecomposed, the problem has about 5,812 variables, and is hard to solve directly on a practical grid.",
     "None: the paper does not say how it counts, and one test grid says little about practical ones.",
 )
+@_of_the_papers_method
 def direct_is_hard(runs: Runs) -> Finding:
     return None, (
         f"Power flows eliminate the voltages, which leaves our direct solve {runs.study.forecast_mw.size} decisions. "
@@ -78,6 +96,7 @@ def direct_is_hard(runs: Runs) -> Finding:
     "Benders converges quickly (Figure 10, which has 7 iterations).",
     f"It ends with no state violated, within {FEW} iterations.",
 )
+@_of_the_papers_method
 def benders_converges_quickly(runs: Runs) -> Finding:
     count = len(runs.cuts)
     violated = runs.secure.history[count - 1].violated
@@ -90,6 +109,7 @@ def benders_converges_quickly(runs: Runs) -> Finding:
     "No iteration has more cuts than the first, and the last has none. Only the trend compares: the paper has a "
     "subproblem for each outage, and we have one for each hour and outage.",
 )
+@_of_the_papers_method
 def cuts_die_away(runs: Runs) -> Finding:
     cuts = runs.cuts
     if not any(cuts):
@@ -103,6 +123,7 @@ def cuts_die_away(runs: Runs) -> Finding:
     f"The longest subproblem takes at most {GREAT:.0%} of the time of the direct solve.",
     "timing",
 )
+@_of_the_papers_method
 def slaves_are_quick(runs: Runs) -> Finding:
     if not any(runs.cuts):
         return None, _NO_CUTS
@@ -116,6 +137,7 @@ def slaves_are_quick(runs: Runs) -> Finding:
     f"With decomposition the secure solve takes at least {GREAT:.0%} less time, for as good a total.",
     "timing",
 )
+@_of_the_papers_method
 def decomposition_is_faster(runs: Runs) -> Finding:
     times = runs.timings
     holds, measured = _race(times.benders_s, times.direct_s, runs.secure, runs.direct, times.repeats)

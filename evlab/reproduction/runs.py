@@ -62,6 +62,11 @@ class Runs:
         return {name: float(np.sqrt(np.mean(gap**2))) for name, gap in gaps.items()}
 
     @property
+    def by_ipopt(self) -> bool:
+        """Whether generators take part. IPOPT then makes every solve, and the paper's method is not put to the test."""
+        return self.study.generation is not None
+
+    @property
     def cuts(self) -> list[int]:
         """The cuts of each Benders iteration."""
         return [len(iteration.cuts) for iteration in _masters(self.secure)]
@@ -82,11 +87,12 @@ def run_case_study(study: Study, repeats: int = 3, progress: Callable[[str], Non
     say = progress or (lambda line: None)
     say("solving in each of the ways that the paper compares")
     runs = run_once(study)
-    say(f"timing each method, best of {repeats}")
-    tries = [astuple(_race(runs.study)[1])[1:] for _ in range(repeats)]
-    *seconds, slave_s = (np.min(each, axis=0).tolist() for each in zip(*tries, strict=True))
-    relaxed_s, joint_s, benders_s, direct_s = seconds
-    runs = replace(runs, timings=Timings(repeats, relaxed_s, joint_s, benders_s, direct_s, tuple(slave_s)))
+    if not runs.by_ipopt:
+        say(f"timing each method, best of {repeats}")
+        tries = [astuple(_race(runs.study)[1])[1:] for _ in range(repeats)]
+        *seconds, slave_s = (np.min(each, axis=0).tolist() for each in zip(*tries, strict=True))
+        relaxed_s, joint_s, benders_s, direct_s = seconds
+        return replace(runs, timings=Timings(repeats, relaxed_s, joint_s, benders_s, direct_s, tuple(slave_s)))
     if not _chooses_commitment(study):
         return runs
     say("choosing the commitment together with the charging")
@@ -111,9 +117,8 @@ def run_once(study: Study) -> Runs:
     forecast = check(study)
     study = replace(study, fixed_scales=forecast.study.fixed_scales)  # ranges are found once, and are not timed
     results, timings = _race(study)
-    alone = replace(study, terms=())
     for name, weights in SINGLE_OBJECTIVES.items():
-        results[name] = _usable(solve(alone, weights=weights), f"the solve for {ROW_NAMES[name]}")
+        results[name] = _usable(solve(study, weights=weights), f"the solve for {ROW_NAMES[name]}")
     return Runs(study, forecast, **results, timings=timings)
 
 
@@ -127,18 +132,22 @@ def _chooses_commitment(study: Study) -> bool:
 
 
 def _committed(study: Study, commitment: Commitment | Bools) -> Study:
-    return replace(study, generation=replace(study.generation, commitment=commitment))
+    return replace(study, generation=replace(study.generators, commitment=commitment))
 
 
 def _race(study: Study) -> tuple[dict[str, Result], Timings]:
-    """Each method and its rival. They take turns, so that a busy spell on the machine falls on them all."""
+    """Each method and its rival. They take turns, so that a busy spell on the machine falls on them all.
+
+    IPOPT has no rival, so each of its two results stands for both.
+    """
+    rivals = study.generation is None
     began = perf_counter()
     secure = _usable(solve(study), "the secure solve")
     between = perf_counter()
-    direct = solve(study, method="direct")
+    direct = solve(study, method="direct") if rivals else secure
     benders_s, direct_s = between - began, perf_counter() - between
     relaxed = _usable(solve(study, security=False), "the solve without security")
-    joint = solve(study, security=False, relaxation=False)
+    joint = solve(study, security=False, relaxation=False) if rivals else relaxed
     slave_s = tuple(iteration.longest_slave_s for iteration in _masters(secure))
     timings = Timings(1, relaxed.history[0].master_s, joint.history[0].master_s, benders_s, direct_s, slave_s)
     return {"secure": secure, "direct": direct, "no_security": relaxed, "joint": joint}, timings

@@ -1,10 +1,12 @@
 from dataclasses import replace
 
+import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from pypower.case39 import case39
 
 import evlab
+from evlab.plots.paper import plot_figure, plot_timings
 from evlab.reproduction import curves, run_case_study, run_variants, scorecard, table1
 from evlab.reproduction.variants import VARIANTS
 from tests.generation.cases import small_study
@@ -85,5 +87,10 @@ def test_one_commitment_serves_every_schedule_and_the_joint_one_is_judged_agains
         assert result.generation.query("unit != '1' and on == 1").hour.tolist() == [18]
     assert not runs.together.generation.query("unit != '1'").on.any()
     assert scorecard(runs).verdict["commitment_would_help"] == "holds"
+    speed = scorecard(runs).verdict[["price_settles_quickly", "benders_converges_quickly", "decomposition_is_faster"]]
+    assert set(speed) == {"cannot be tested"} and runs.secure.method == "ipopt"
+    for figure in (plot_figure(2, runs), plot_figure(10, runs), plot_figure(11, runs), plot_timings(runs)):
+        assert "IPOPT" in figure.get_suptitle()
+        plt.close(figure)
     varied = run_variants(runs, {name: VARIANTS[name] for name in ("the case's dispatch", "10% more vehicles")})
     assert list(varied.left_out) == ["the case's dispatch"] and list(varied.runs) == ["10% more vehicles"]
