@@ -1,7 +1,6 @@
 """Which contingencies are in the problem, and in what form."""
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -45,39 +44,37 @@ class Contingencies:
         )
         return self.whole.at(day, self.infeasible), self.cuts
 
-    def unkept(self, day: Day, found: Violations) -> list[State]:
-        """The states that have no solution, or that the last problem had and could not secure. Worst first."""
-        predicted = self._predicted(day)
-        return [
-            state
-            for state, past in found.broken(KEPT).items()
-            if past == np.inf or state in self.whole or predicted.get(state, 0) > KEPT
-        ]
+    def suspects(self, day: Day, found: Violations) -> list[State]:
+        """The states that may be infeasible: the last problem failed them, and no dispatch has yet secured them."""
+        return [state for state in self._failed(day, found) if state not in self._sound]
 
-    def untested(self, states: Iterable[State]) -> list[State]:
-        """Those that no dispatch has yet been seen to secure."""
-        return [state for state in states if state not in self._sound]
+    def add(self, day: Day, solution: Solution, found: Violations, infeasible: Infeasible) -> tuple[bool, list[int]]:
+        """Take in a round's findings, once its suspects have been tried.
 
-    def add(
-        self, day: Day, solution: Solution, found: Violations, unkept: Collection[State], infeasible: Infeasible
-    ) -> bool:
-        """Take in a round's findings, and say whether the next problem will know more than this one did."""
-        given_up, self.infeasible = infeasible is not self.infeasible, infeasible
-        corrected = self.whole.correct(day, solution, infeasible)
-        self._sound |= ((self._limits.keys() - found.broken().keys()) | set(unkept)) - infeasible.contingencies
+        Returns whether the next problem will know more, and the hours that have now failed a whole contingency.
+        """
+        failed, distorted = set(self._failed(day, found)), infeasible.hours_beyond(self.infeasible)
+        corrected, self.infeasible = self.whole.correct(day, solution, infeasible), infeasible
+        self._sound |= (failed | (self._limits.keys() - found.broken().keys())) - infeasible.contingencies
         self.whole.remove(infeasible.contingencies)
-        return any([given_up, corrected, self._promote(day, found, set(unkept)), self._watch(found)])
 
-    def hard_hours(self, unkept: Iterable[State]) -> list[int]:
-        """The hours in which the problem has, for the first time, failed to secure a contingency that can be."""
-        hours = {hour for hour, outage in self._sound.intersection(unkept) if outage != INTACT} - self._solved_alone
-        self._solved_alone |= hours
-        return sorted(hours)
+        failed = {(hour, outage) for hour, outage in failed if hour not in distorted and outage != INTACT}
+        hard = {hour for hour, _ in failed & self.whole.keys()} - self._solved_alone
+        self._solved_alone |= hard
+        return any([distorted, corrected, hard, self._promote(day, found, failed), self._watch(found)]), sorted(hard)
 
     def bind(self, day: Day) -> bool:
         """Whether any is at a limit, so that the problem from this day on might allow a better one."""
         whole = any(outage != INTACT for _, outage in self.whole)
         return whole or max(self._predicted(day).values(), default=-np.inf) > -AIM
+
+    def _failed(self, day: Day, found: Violations) -> list[State]:
+        """The states that have no solution, or that the last problem had and could not secure. Worst first."""
+        predicted = self._predicted(day)
+        broken = found.broken(KEPT).items()
+        return [
+            state for state, past in broken if past == np.inf or state in self.whole or predicted.get(state, 0) > KEPT
+        ]
 
     def _watch(self, found: Violations) -> bool:
         """Watch each limit that is broken or near, in the state where it is worst. Says whether a broken one is new."""
@@ -88,7 +85,7 @@ class Contingencies:
             watched.add(limit)
         return new
 
-    def _promote(self, day: Day, found: Violations, unkept: set[State]) -> bool:
+    def _promote(self, day: Day, found: Violations, failed: set[State]) -> bool:
         """Make whole the states that cuts cannot secure, or keep missing. Says whether any has, or a cut has missed."""
         predicted, broken = self._predicted(day), found.broken()
         entered, missed = Counter[int](), False
@@ -98,7 +95,7 @@ class Contingencies:
             if state in predicted and (error := broken[state] - max(predicted[state], 0)) > AIM:
                 self._misses[state] += error > self._missed_by.get(state, np.inf) / 2
                 self._missed_by[state], missed = error, True
-            if (state in unkept or self._misses[state] >= _MISSES) and entered[state[0]] < WHOLE_AT_A_TIME:
+            if (state in failed or self._misses[state] >= _MISSES) and entered[state[0]] < WHOLE_AT_A_TIME:
                 self.whole.add([state])
                 entered[state[0]] += 1
         return missed or bool(entered)

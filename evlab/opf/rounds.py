@@ -14,7 +14,7 @@ from evlab.model.problem import Problem, flat
 from evlab.model.total import usual_total
 from evlab.objectives import objectives
 from evlab.opf.day import Day
-from evlab.opf.ipopt import Solution
+from evlab.opf.ipopt import FIRST_PRICE, Solution
 from evlab.opf.violations import AIM, Violations
 from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.security import screen
@@ -23,6 +23,7 @@ from evlab.solvers.energy import energy_rows
 from evlab.solvers.optimise import Options, Outcome
 
 _FLAT = 1e-5  # of the total: a round that lowers it by less has gained nothing
+_PATIENCE = 4  # rounds
 _NO_SOLUTION = 1e5  # tolerances, for ranking rounds
 
 
@@ -40,9 +41,11 @@ class Round:
     failure: str  # IPOPT's word for how it ended, if it did not converge
 
     @classmethod
-    def of(cls, day: Day, solution: Solution, found: Violations, cuts: int) -> "Round":
+    def of(cls, day: Day, solution: Solution, found: Violations, cuts: int, *, followable: bool) -> "Round":
         """From a solution, the day that it decides, and the check of that day."""
         broken, unkept, extra = found.broken(), _unkept(day, solution), solution.terms.get("extra")
+        if not followable:
+            unkept["vehicles"] = 2 * KEPT
         total = objectives(day.study, day.schedule_mw).total + (extra or 0.0)
         figures = total, len(broken), found.lowest_vm_pu, solution.seconds, solution.steps
         return cls(
@@ -70,11 +73,24 @@ def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
     return bool(earlier) and abs(total - earlier[-1].iteration.total) < least
 
 
+def has_stalled(rounds: Sequence[Round]) -> bool:
+    """Whether the last few rounds have done little for the violation that remains."""
+    violations = [each.violation for each in rounds]
+    return len(rounds) > _PATIENCE and min(violations[-_PATIENCE:]) > 0.9 * min(violations[:-_PATIENCE])
+
+
+def next_price(last: Round, price: float) -> float:
+    """A higher price for passing a limit if the last round passed one, or 0 once the violation outweighs the total."""
+    if last.violation == 0:
+        return price
+    return 0.0 if price >= 1 or (price > FIRST_PRICE and price * last.violation > 1) else 100 * price
+
+
 def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bool) -> Outcome:
     """The best round, or else `day`, with the status that a full AC check gives it."""
-    best = (
-        rounds[-1] if finished else min(rounds, key=lambda each: (each.violation, each.iteration.total), default=None)
-    )
+    best = min(rounds, key=lambda each: (each.violation, each.iteration.total), default=None)
+    if finished and rounds[-1].violation == 0:
+        best = rounds[-1]
     day = best.day if best else day
     screening = screen(day.study, day.schedule_mw)
     unkept = [name for name, past in best.unkept.items() if past > KEPT] if best else []

@@ -16,6 +16,7 @@ from evlab.study import Study
 
 AIM = KEPT / 10  # a limit that is passed by more than this needs another round
 _MINOR = 1000  # times less it matters to pass a limit that cannot be kept
+_INTACT_FIRST = 0.1  # where not all can be kept, the intact grid's limits come before a contingency's
 State = tuple[int, int]  # hour, outage
 
 
@@ -33,17 +34,24 @@ class Infeasible:
 
     def with_states(self, broken: Mapping[State, Bools]) -> "Infeasible":
         """These too, given the limits that each state breaks at its best."""
-        if not broken:
-            return self
         limits = self.limits.copy()
         for (hour, outage), own in broken.items():
             limits[hour] |= own & (outage == INTACT)
         return Infeasible(self.contingencies | {state for state in broken if state[1] != INTACT}, limits)
 
+    def __bool__(self) -> bool:
+        return bool(self.contingencies or self.limits.any())
+
+    def hours_beyond(self, earlier: "Infeasible") -> set[int]:
+        """The hours in which this holds more than an earlier one."""
+        more = np.flatnonzero((self.limits != earlier.limits).any(axis=1)).tolist()
+        return {*more, *(hour for hour, _ in self.contingencies - earlier.contingencies)}
+
     def tolerance(self, hour: Ints, outage: Ints) -> Floats:
         """For some states, how much of each limit's excess counts as one tolerance, of shape (states, limits)."""
         given_up = [state in self.contingencies for state in zip(hour.tolist(), outage.tolist(), strict=True)]
-        return np.where(self.limits[hour] | np.array(given_up, bool)[:, None], _MINOR, 1.0)
+        usual = np.where(outage == INTACT, _INTACT_FIRST, 1.0)[:, None]
+        return np.where(self.limits[hour] | np.array(given_up, bool)[:, None], _MINOR, usual)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,10 +80,7 @@ class Violations:
 
 
 def find_violations(day: Day, outages: Sequence[int], infeasible: Infeasible, only: int | None = None) -> Violations:
-    """Check the intact grid and these outages, but for what is `infeasible`, in every hour or in `only` one.
-
-    What the intact grid breaks is not pursued after an outage.
-    """
+    """Check the intact grid and these outages in every hour, or in `only` one. What is `infeasible` does not count."""
     study, every, out = day.study, np.arange(len(day.schedule_mw)), np.array([INTACT, *outages])
     usual, chosen = day.flow(every, INTACT), (every == only) | (only is None)
     intact = np.where(chosen[:, None] & ~infeasible.limits, unwaived(study, usual)[1], -np.inf)
@@ -90,7 +95,7 @@ def find_violations(day: Day, outages: Sequence[int], infeasible: Infeasible, on
     def check(batch: slice) -> float:
         flow = day.flow(hours[batch], out[columns[batch]], thorough=False)
         past = unwaived(study, flow)[1]
-        past[((intact > KEPT) | infeasible.limits)[flow.hour] & flow.solved[:, None]] = -np.inf
+        past[infeasible.limits[flow.hour] & flow.solved[:, None]] = -np.inf
         by_state[hours[batch], columns[batch]] = past.max(axis=1)
         for hour in np.unique(flow.hour[flow.solved]):
             own = (flow.hour == hour) & flow.solved
