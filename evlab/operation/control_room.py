@@ -152,7 +152,7 @@ def _plan_again(planner: Planner) -> None:
     high[last] = np.clip(study.forecast_mw, np.maximum(high * (1 - spare), low), high)[last]
     planner.bound_charging(low, high)
     planner.step()
-    if "vehicles" in planner.broken():  # they drew ahead, and have less left to take than (6) asks
+    if study.energy == "vehicle" and "vehicles" in planner.broken():  # they drew ahead, and (6) now asks too much
         planner.bound_charging(0 * low, high)
         planner.step()
 

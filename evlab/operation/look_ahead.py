@@ -224,7 +224,8 @@ class Planner:
         found = {}
         for name, (matrix, offset, equal) in self.model.constraints.items():
             if name in ("energy", "vehicles"):
-                matrix = matrix @ sparse.diags_array(delivered)
+                matrix = matrix.copy()
+                matrix.data *= delivered[matrix.indices]
             value = matrix @ self.x + offset
             likely = value > -abs(offset) / 2 if name in prices else True
             found[name] = Constraints(value, matrix, prices.get(name, np.inf), equal, likely=likely)
@@ -249,9 +250,10 @@ class Planner:
         study, model = self.study, self.model
         if study.generation is None:
             return []
-        dispatched, values, slopes, columns = len(model.free.units) > 0, [], [], []
+        dispatched, on = len(model.free.units) > 0, running(study) & scheduled(study)
+        values, slopes, columns = [], [], []
         for hour in hours:
-            outputs, units = self.network[hour].outputs, running(study)[hour] & scheduled(study)
+            outputs, units = self.network[hour].outputs, on[hour]
             groups = units[None] * 1.0 if dispatched else np.eye(len(units))[units]
             values.append(groups @ (self.value(outputs, hour) - self.x[model.outputs[hour]]))
             slopes.append(np.hstack([groups @ outputs.per_control, -groups]))

@@ -37,59 +37,72 @@ def minimise(
 
     # The QP's variables are the free steps, each scaled to a curvature of 1. Its rows are scaled to a length of 1.
     unit = 1 / np.sqrt(hessian.diagonal()[free])
-    to_step = sparse.csr_array((unit, (free, np.arange(len(free)))), (len(step), len(free)))
-    objective = to_step.T @ hessian @ to_step, unit * (gradient + hessian @ step)[free]
+    curvature = hessian[free][:, free].tocoo()
+    curvature.data *= unit[curvature.row] * unit[curvature.col]
+    objective = curvature, unit * (gradient + hessian @ step)[free]
     bounds = low[free] / unit, high[free] / unit
 
-    slope = sparse.vstack([each.slope for each in constraints], "csr")
+    counts = [len(each.value) for each in constraints]
     value, price, equal, squared, likely = (
-        np.concatenate([np.broadcast_to(getattr(each, name), len(each.value)) for each in constraints])
+        np.concatenate([np.full(count, getattr(each, name)) for each, count in zip(constraints, counts, strict=True)])
         for name in ("value", "price", "equal", "squared", "likely")
     )
-    value, slope = value + slope @ step, slope @ to_step
-    length = np.sqrt(slope.power(2).sum(axis=1))
+    slope = sparse.vstack([each.slope for each in constraints], "csr")
+    value, slope = value + slope @ step, slope[:, free]
+    slope.data *= unit[slope.indices]
+    row = np.repeat(np.arange(len(value)), np.diff(slope.indptr))
+    length = np.sqrt(np.bincount(row, slope.data**2, len(value)))
     movable = length > _ROUNDING
     length[~movable] = 1.0
-    slope.data /= np.repeat(length, np.diff(slope.indptr))
+    slope.data /= length[row]
     value, price = value / length, price * np.where(squared, length**2, length)
 
     used = movable & (likely | equal | (value > 0))
     while True:
-        found = _solve(*objective, *bounds, slope[used], value[used], price[used], equal[used], squared[used])
+        at = np.append(np.flatnonzero(used & equal), np.flatnonzero(used & ~equal))
+        found = _solve(*objective, *bounds, slope[at].tocoo(), value[at], price[at], equal[at], squared[at])
         passed = movable & ~used & (value + slope @ found > 100 * _ROUNDING)
         if not passed.any():
-            return (step + to_step @ found).clip(low, high)
+            step[free] = unit * found
+            return step.clip(low, high)
         used |= passed
 
 
 def _solve(
-    hessian: sparse.sparray,
+    curvature: sparse.coo_array,
     gradient: Floats,
     low: Floats,
     high: Floats,
-    slope: sparse.csr_array,
+    slope: sparse.coo_array,
     value: Floats,
     price: Floats,
     equal: Bools,
     squared: Bools,
 ) -> Floats:
-    """Give each row that has a price a slack variable, or two if it is an equation, and call Clarabel."""
+    """Give each row that has a price a slack variable, or two if it is an equation. The equations come first."""
     soft = np.isfinite(price)
     row = np.append(np.flatnonzero(soft), np.flatnonzero(soft & equal))
+    slack, sign = len(gradient) + np.arange(len(row)), np.where(np.arange(len(row)) < soft.sum(), -1, 1)
     unit = 1 / np.sqrt(np.maximum(price[row], 1))  # of a slack, which keeps high prices from spoiling the scaling
-    sign = np.where(np.arange(len(row)) < soft.sum(), -1, 1)
-    slacks = sparse.csr_array((sign * unit, (row, np.arange(len(row)))), (len(value), len(row)))
-    rows = sparse.hstack([slope, slacks], "csr")
-
-    # A squared slack needs no bound, since a negative one would gain nothing.
-    low, high = np.append(low, np.where(squared[row], -np.inf, 0)), np.append(high, np.full(len(row), np.inf))
-    identity, floor, ceiling = sparse.eye_array(len(low), format="csr"), np.isfinite(low), np.isfinite(high)
-    matrix = sparse.vstack([rows[equal], rows[~equal], identity[ceiling], -identity[floor]], "csr").tocsc()
-    most = np.concatenate([-value[equal], -value[~equal], high[ceiling], -low[floor]])
-    cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(len(most) - equal.sum())]
-    slack_curvature = sparse.diags_array(2 * price[row] * unit**2 * squared[row])
-    hessian = sparse.triu(sparse.block_diag([hessian, slack_curvature]), format="csc")
     gradient = np.append(gradient, price[row] * unit * ~squared[row])
+    upper = curvature.row <= curvature.col
+    hessian = _matrix(
+        (len(gradient), len(gradient)),
+        (curvature.data[upper], curvature.row[upper], curvature.col[upper]),
+        (2 * price[row] * unit**2 * squared[row], slack, slack),
+    )
+
+    # Clarabel takes bounds as rows. A squared slack needs none, since a negative one would gain nothing.
+    low = np.append(low, np.where(squared[row], -np.inf, 0))
+    ceiling, floor = np.flatnonzero(np.isfinite(high)), np.flatnonzero(np.isfinite(low))
+    most = np.concatenate([-value, high[ceiling], -low[floor]])
+    matrix = _matrix(
+        (len(most), len(gradient)),
+        (slope.data, slope.row, slope.col),
+        (sign * unit, row, slack),
+        (np.repeat([1, -1], [len(ceiling), len(floor)]), np.arange(len(value), len(most)), np.append(ceiling, floor)),
+    )
+    cones = [clarabel.ZeroConeT(equal.sum()), clarabel.NonnegativeConeT(len(most) - equal.sum())]
 
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.direct_solve_method, settings.max_threads = False, "qdldl", 1
@@ -104,3 +117,9 @@ def _solve(
     if not (usable and np.isfinite(solution.x).all()):
         raise ArithmeticError(f"the quadratic solver ended as {solution.status}")
     return np.array(solution.x[: slope.shape[1]])
+
+
+def _matrix(shape: tuple[int, int], *parts: tuple[np.ndarray, np.ndarray, np.ndarray]) -> sparse.csc_array:
+    """From parts of (entries, rows, columns), which is several times as quick as stacking sparse blocks."""
+    data, row, column = (np.concatenate(each) for each in zip(*parts, strict=True))
+    return sparse.csc_array((data[data != 0], (row[data != 0], column[data != 0])), shape)
