@@ -27,7 +27,7 @@ def check(study: Study, schedule: ArrayLike | None = None) -> Result:
 
     With a `[generation]` table, the units first do for that schedule whatever the table lets them.
     """
-    schedule_mw, study = given_schedule(study, schedule), _prepared(study, Options.progress)
+    schedule_mw, study = given_schedule(study, schedule), _prepared(study, Options())
     if study.generation is not None:
         return _result(scheduling.check(study, schedule_mw), "check")
     screening = screen(study, schedule_mw)
@@ -57,7 +57,7 @@ def solve(
     check_options(method, max_iterations, time_limit_s)
     deadline = monotonic() + (time_limit_s or math.inf)
     options = Options(method, security, relaxation, max_iterations, progress or Options.progress, deadline, extra)
-    study = _prepared(overridden(study, energy, weights, scaling), options.progress)
+    study = _prepared(overridden(study, energy, weights, scaling), options)
     search = None
     if study.generation is not None:
         method, (outcome, search) = "ipopt", scheduling.solve(study, options)
@@ -77,8 +77,9 @@ def _result(outcome: Outcome, method: str, search: Search | None = None) -> Resu
     return Result(study, outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history, search)
 
 
-def _prepared(study: Study, progress: Callable[[str], None]) -> Study:
+def _prepared(study: Study, options: Options) -> Study:
     """Take in any change that was made to the net in place, and find the ranges if the study scales by them."""
     if is_stale(study.grid):
         study = replace(study, grid=Grid.from_net(study.net))
-    return with_ranges(study, progress) if study.scaling == "range" and study.fixed_scales is None else study
+    unscaled = study.scaling == "range" and study.fixed_scales is None
+    return with_ranges(study, options.progress, options.deadline) if unscaled else study
