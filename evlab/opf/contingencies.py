@@ -16,6 +16,7 @@ from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
 from evlab.opf.violations import AIM, Infeasible, State, Violations
 
 _NEAR = 10  # tolerances: a limit this near gets a cut before it breaks
+_MOST_HARD = 6  # hours. When more fail at once the day as a whole is short, and solving them alone would not help
 _MISSES = 2  # rounds in which a state's cuts may fail to halve their error, before it enters whole
 
 
@@ -60,6 +61,7 @@ class Contingencies:
 
         failed = {(hour, outage) for hour, outage in failed if hour not in distorted and outage != INTACT}
         hard = {hour for hour, _ in failed & self.whole.keys()} - self._solved_alone
+        hard = hard if len(hard) <= _MOST_HARD else set()
         self._solved_alone |= hard
         return any([distorted, corrected, hard, self._promote(day, found, failed), self._watch(found)]), sorted(hard)
 
