@@ -7,10 +7,11 @@ from time import monotonic
 
 from numpy.typing import ArrayLike
 
+from evlab.errors import InputError
 from evlab.generation import scheduling
 from evlab.generation.search_log import Search
 from evlab.grid import Grid, is_stale
-from evlab.model import Problem
+from evlab.model.problem import Extra
 from evlab.objectives import objectives, scales, with_scales
 from evlab.opf.day import Day
 from evlab.opf.method import optimal_power_flow
@@ -20,6 +21,8 @@ from evlab.security import screen
 from evlab.solvers.optimise import Method, Options, Outcome, optimise
 from evlab.solvers.ranges import with_ranges
 from evlab.study import Energy, Scaling, Study
+
+_EXTRA = "The problem had further constraints or terms from a function in Python. The result folder does not hold them."
 
 
 def check(study: Study, schedule: ArrayLike | None = None) -> Result:
@@ -46,18 +49,23 @@ def solve(
     max_iterations: int | None = None,
     progress: Callable[[str], None] | None = None,
     time_limit_s: float | None = None,
-    extra: Callable[[Problem], None] | None = None,
+    extra: Extra | None = None,
 ) -> Result:
     """Find the best schedule. `energy`, `weights` and `scaling` override the study's own.
 
     Without `security`, only the intact grid's limits hold. Without `relaxation`, the Benders master keeps (5) as a
     constraint. `max_iterations` limits Benders iterations, or else the convex models solved. `progress` is given
     a line of text as work is done. After `time_limit_s` seconds, the best answer so far is returned.
+
+    `extra` is called with each `evlab.model.Problem`, and may add constraints and terms to it. With `extra`, or with a
+    `[generation]` table, IPOPT solves the study whatever `method` says, and `max_iterations` limits its rounds.
     """
     check_options(method, max_iterations, time_limit_s)
+    if extra is not None and not callable(extra):
+        raise InputError(f"extra is {extra!r}; give a function that takes the problem.")
     deadline = monotonic() + (time_limit_s or math.inf)
     options = Options(method, security, relaxation, max_iterations, progress or Options.progress, deadline, extra)
-    study = _prepared(overridden(study, energy, weights, scaling), options)
+    study = _prepared(overridden(study, energy, weights, scaling, own_terms=extra is not None), options)
     search = None
     if study.generation is not None:
         method, (outcome, search) = "ipopt", scheduling.solve(study, options)
@@ -66,15 +74,18 @@ def solve(
         method, outcome = "ipopt", optimal_power_flow(start, options)
     else:
         outcome = optimise(study, options)
-    return _result(outcome, method if security else "no-security", search)
+    return _result(outcome, method if security else "no-security", search, extra)
 
 
-def _result(outcome: Outcome, method: str, search: Search | None = None) -> Result:
+def _result(outcome: Outcome, method: str, search: Search | None = None, extra: Extra | None = None) -> Result:
     study, schedule_mw, sizes = outcome.study, outcome.schedule_mw, tuple(scales(outcome.study).tolist())
     values = objectives(replace(study, fixed_scales=sizes), schedule_mw)
     if outcome.extra is not None:
         values = replace(values, total=values.total + outcome.extra, more=values.more | {"extra": outcome.extra})
-    return Result(study, outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history, search)
+    if extra is not None:
+        study = replace(study, notes=(*study.notes, _EXTRA))
+    found = outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history, search
+    return Result(study, *found, extra=extra)
 
 
 def _prepared(study: Study, options: Options) -> Study:

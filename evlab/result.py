@@ -1,6 +1,6 @@
 """The one result type of `check` and of every solver."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from html import escape
 from pathlib import Path
@@ -11,6 +11,7 @@ import pandas as pd
 from evlab.errors import WARNING
 from evlab.generation.search_log import Search
 from evlab.generation.tables import bus_prices, generation_table
+from evlab.model.problem import Extra
 from evlab.objectives import Objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
@@ -36,6 +37,7 @@ class Result:
     screening: Screening
     history: tuple[Iteration, ...] = ()
     search: Search | None = None  # how the commitment was chosen, if it was
+    extra: Extra | None = field(default=None, kw_only=True)  # the function that `solve` was given, if any
 
     @property
     def energy(self) -> Energy | None:
@@ -70,7 +72,7 @@ class Result:
     @cached_property
     def prices(self) -> pd.DataFrame | None:
         """With a `[generation]` table, dollars per MWh by hour and aggregator. Finding them takes one more solve."""
-        return bus_prices(Outcome(self.study, self.schedule_mw, self.status, self.screening), self.method)
+        return bus_prices(Outcome(self.study, self.schedule_mw, self.status, self.screening), self.method, self.extra)
 
     @cached_property
     def _limits(self) -> pd.DataFrame:

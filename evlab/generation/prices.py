@@ -7,6 +7,7 @@ import numpy as np
 from evlab.dispatch import running
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
 from evlab.limits import KEPT
+from evlab.model.problem import Extra, Problem
 from evlab.objectives import cost_scale
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options, Outcome
@@ -23,8 +24,18 @@ def prices(outcome: Outcome, options: Options | None = None) -> Floats:
     if any(study.weights) or options.extra or outcome.marginal is None:
         generation = replace(study.generators, cost_weight=1.0)
         study = replace(with_charging_fixed(study, outcome.schedule_mw), weights=(0, 0, 0), generation=generation)
-        outcome = solve_fixed(study, running(study), options, outcome)
+        outcome = solve_fixed(study, running(study), replace(options, extra=_constraints_of(options.extra)), outcome)
     assert outcome.marginal is not None
     past = outcome.screening.unwaived[:, : None if options.security else 1]
     priced = (past <= KEPT).all(axis=1, keepdims=True) & (outcome.status != "not_converged")
     return np.where(priced, outcome.marginal * cost_scale(study) / study.generators.cost_weight, np.nan)
+
+
+def _constraints_of(extra: Extra | None) -> Extra:
+    """A user's constraints shape the prices, but their terms are not costs."""
+
+    def constraints(problem: Problem) -> None:
+        problem.extend(extra)
+        problem.terms.pop("extra", None)
+
+    return constraints

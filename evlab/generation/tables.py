@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 
 from evlab.generation.prices import prices
 from evlab.generators import COSTS, TIMING, fuel_usd
+from evlab.model.problem import Extra
 from evlab.powerflow import power_flow
 from evlab.quantities import HOURS, TOLERANCE_MW, Floats
 from evlab.security import PASSED
@@ -88,7 +89,7 @@ def stack(output_mw: pd.DataFrame, wind_mw: ArrayLike | None = None) -> tuple[li
     return layers, top_mw
 
 
-def bus_prices(outcome: Outcome, method: str) -> pd.DataFrame | None:
+def bus_prices(outcome: Outcome, method: str, extra: Extra | None = None) -> pd.DataFrame | None:
     """Dollars per MWh, with a row per hour and a column per aggregator. NaN where no price was found.
 
     A day that breaks the limits that its method was to keep has no prices, and nor has one that was not planned whole.
@@ -97,6 +98,6 @@ def bus_prices(outcome: Outcome, method: str) -> pd.DataFrame | None:
     kept = outcome.status in PASSED or (not secure and outcome.status == "insecure")
     if outcome.study.generation is None or method == "operate" or not kept:
         return None
-    usd_per_mwh = prices(outcome, Options(security=secure))
+    usd_per_mwh = prices(outcome, Options(security=secure, extra=extra))
     table = pd.DataFrame(usd_per_mwh, columns=outcome.study.names).rename_axis("hour")
     return table if np.isfinite(usd_per_mwh).any() else None

@@ -163,6 +163,9 @@ class Problem:
         return [ca.reshape(outputs[first::count], shape) if size else ca.MX(*shape) for first in range(count)]
 
 
+Extra = Callable[[Problem], None]  # a user's function, which adds constraints and terms
+
+
 def flat(values: ArrayLike) -> Floats:
     """An array's numbers in CasADi's order."""
     return np.ravel(np.asarray(values, float), order="F")

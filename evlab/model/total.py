@@ -45,9 +45,7 @@ def declare_centring(problem: Problem) -> None:
         1 / (most_mw - least_mw).clip(1)
     )
     problem.add_to_total(share * off_centre**2 / len(most_mw))
-    problem.add_to_total(
-        share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names)
-    )
+    problem.add_to_total(share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names))
 
 
 def _loss_ratio(losses_mw: ca.SX, load_mw: ca.SX) -> list[ca.SX]:

@@ -3,66 +3,69 @@
 z is the variables x, followed by the outputs y(x) of `Problem.each`. Nearly every row is linear in z.
 """
 
-from typing import NamedTuple
-
 import casadi as ca
+import numpy as np
 from scipy import sparse
 
 from evlab.model.matrices import Matrices
 from evlab.model.problem import Mapped, constant
+from evlab.quantities import Floats
 
 
-class Functions(NamedTuple):
-    """Of the unknowns: x, and then the slack variables s."""
+class Derivatives:
+    """For a problem whose unknowns are x and then some slack variables s."""
 
-    problem: dict[str, ca.MX]  # for `nlpsol`
-    derivatives: dict[str, ca.Function]  # among its options
-    z: ca.Function
+    def __init__(self, form: Matrices, slacks: int) -> None:
+        self.symbols, size = ca.vertcat(*form.symbols), len(form.low)
+        self.unknowns = ca.MX.sym("unknowns", size + slacks)
+        x, self.s = ca.vertsplit(self.unknowns, [0, size, size + slacks])
+        self.parts = [_Part(each, form, x) for each in form.problem.mapped]
+        self.z = ca.vertcat(x, *(part.values for part in self.parts))
+        self.ends = np.cumsum([0, size, *(part.values.numel() for part in self.parts)]).tolist()
 
+    def value(self, expression: ca.MX, unknowns: Floats) -> Floats:
+        """The elements of an expression in z."""
+        z = ca.Function("z", [self.unknowns], [self.z])(unknowns)
+        return ca.Function("value", [self.symbols], [expression])(z).full().ravel()
 
-def functions(
-    form: Matrices, total: ca.MX, linear: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array, price: ca.DM
-) -> Functions:
-    """To minimise total(z) + price @ s, where the rows are [linear @ z; curved(z)] + slacks @ s."""
-    symbols, size = ca.vertcat(*form.symbols), len(form.low)
-    on_total, on_curved = ca.MX.sym("weight"), ca.MX.sym("multiplier", curved.numel())
-    lagrangian = on_total * total + ca.dot(on_curved, curved)
-    values = ca.Function("values", [symbols], [total, curved])
-    total_slopes, curved_slopes = (
-        ca.Function("slopes", [symbols], [ca.jacobian(each, symbols)]) for each in (total, curved)
-    )
-    curvature = ca.Function("curvature", [symbols, on_total, on_curved], [*ca.hessian(lagrangian, symbols)])
+    def for_ipopt(
+        self, total: ca.MX, price: Floats, linear: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array
+    ) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
+        """`nlpsol`'s problem and derivatives: total(z) + price @ s, with the rows [linear @ z; curved(z)] + slacks @ s."""
+        matrix, passing = constant(linear), constant(slacks)
+        cost = self._at_z(total) + ca.dot(ca.DM(price), self.s)
+        rows = ca.densify(ca.vertcat(matrix @ self.z, self._at_z(curved)) + passing @ self.s)
 
-    unknowns, none = ca.MX.sym("unknowns", size + slacks.shape[1]), ca.MX.sym("none", 0)
-    x, s = ca.vertsplit(unknowns, [0, size, unknowns.numel()])
-    parts = [_Part(each, form, x) for each in form.problem.mapped]
-    z, ends = ca.vertcat(x, *(part.values for part in parts)), [0, size]
-    for part in parts:
-        ends.append(ends[-1] + part.values.numel())
+        total_slopes, curved_slopes = (self._at_z(ca.jacobian(each, self.symbols)) for each in (total, curved))
+        gradient = ca.densify(ca.vertcat(self._per_x(total_slopes).T, ca.DM(price)))
+        jacobian = ca.horzcat(ca.vertcat(self._per_x(matrix), self._per_x(curved_slopes)), passing)
 
-    def per_x(per_z: ca.MX | ca.DM) -> ca.MX:
-        own, *through = ca.horzsplit(per_z, ends)
-        return sum((each @ part.jacobian for each, part in zip(through, parts, strict=True) if each.nnz()), ca.MX(own))
+        weight, multiplier, none = ca.MX.sym("weight"), ca.MX.sym("multiplier", rows.numel()), ca.MX.sym("none", 0)
+        on_linear, on_curved = ca.vertsplit(multiplier, [0, linear.shape[0], rows.numel()])
+        in_z = ca.hessian(weight * total + ca.dot(on_curved, curved), self.symbols)
+        second, first = ca.Function("curvature", [self.symbols, weight, multiplier], [*in_z])(
+            self.z, weight, multiplier
+        )
+        _, *on_parts = ca.vertsplit(first + constant(linear.T) @ on_linear, self.ends)
+        hessian = self._per_x(self._per_x(second).T)
+        for part, own in zip(self.parts, on_parts, strict=True):
+            hessian += part.hessian(own)
+        hessian = ca.diagcat(ca.triu(hessian), ca.MX(self.s.numel(), self.s.numel()))
 
-    matrix, passing = constant(linear), constant(slacks)
-    cost, bent = values(z)
-    cost, rows = cost + ca.dot(price, s), ca.densify(ca.vertcat(matrix @ z, bent) + passing @ s)
-    gradient = ca.densify(ca.vertcat(per_x(total_slopes(z)).T, price))
-    jacobian = ca.horzcat(ca.vertcat(per_x(matrix), per_x(curved_slopes(z))), passing)
+        return {"x": self.unknowns, "f": cost, "g": rows}, {
+            "grad_f": ca.Function("grad_f", [self.unknowns, none], [cost, gradient]),
+            "jac_g": ca.Function("jac_g", [self.unknowns, none], [rows, jacobian]),
+            "hess_lag": ca.Function("hess_lag", [self.unknowns, none, weight, multiplier], [hessian]),
+        }
 
-    multiplier = ca.MX.sym("multiplier", rows.numel())
-    on_linear, on_bent = ca.vertsplit(multiplier, [0, linear.shape[0], rows.numel()])
-    second, first = curvature(z, on_total, on_bent)
-    _, *weights = ca.vertsplit(first + constant(linear.T) @ on_linear, ends)
-    hessian = sum((part.hessian(each) for each, part in zip(weights, parts, strict=True)), per_x(per_x(second).T))
-    hessian = ca.diagcat(ca.triu(hessian), ca.MX(s.numel(), s.numel()))
+    def _at_z(self, expression: ca.MX) -> ca.MX:
+        return ca.Function("at_z", [self.symbols], [expression])(self.z)
 
-    derivatives = {
-        "grad_f": ca.Function("grad_f", [unknowns, none], [cost, gradient]),
-        "jac_g": ca.Function("jac_g", [unknowns, none], [rows, jacobian]),
-        "hess_lag": ca.Function("hess_lag", [unknowns, none, on_total, multiplier], [hessian]),
-    }
-    return Functions({"x": unknowns, "f": cost, "g": rows}, derivatives, ca.Function("z", [unknowns], [z]))
+    def _per_x(self, per_z: ca.MX | ca.DM) -> ca.MX:
+        """The chain rule."""
+        own, *through = ca.horzsplit(per_z, self.ends)
+        pairs = zip(through, self.parts, strict=True)
+        return sum((each @ part.jacobian for each, part in pairs if each.nnz()), ca.MX(own))
 
 
 class _Part:

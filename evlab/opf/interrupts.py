@@ -32,7 +32,7 @@ class _Watcher(ca.Callback):
         if monotonic() > self.said_at + _SAY_EVERY_S:
             self.said_at = monotonic()
             try:
-                self.say(f"IPOPT has taken {self.steps} steps")
+                self.say(f"IPOPT is at step {self.steps}")
             except BaseException as error:
                 self.error = error
         return [int(self.error is not None or monotonic() > self.deadline)]

@@ -11,7 +11,7 @@ from scipy import sparse
 from evlab.model.matrices import Matrices, spans
 from evlab.model.problem import Problem
 from evlab.model.total import usual_total
-from evlab.opf.derivatives import functions
+from evlab.opf.derivatives import Derivatives
 from evlab.opf.interrupts import watching
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options
@@ -106,26 +106,27 @@ class _Rows:
 
 def minimise(problem: Problem, price: float, options: Options, size: float | None = None) -> Solution:
     """Minimise the total over its usual `size`, plus `price` for each tolerance by which a row is passed."""
-    began, form, size = monotonic(), Matrices(problem), size or usual_total(problem.study)
+    began, form = monotonic(), Matrices(problem)
     rows, terms = _Rows(form), ca.vertcat(ca.MX(0, 1), *problem.terms.values())
+    derivatives, none = Derivatives(form, len(rows.slack_row)), np.zeros(len(rows.slack_row))
+    start, low, high = np.append(form.start, none), np.append(form.low, none), np.append(form.high, none + np.inf)
+
+    size = size or usual_total(problem.study)
+    if "extra" in problem.terms:  # a user's term may be in any unit
+        size = np.fmax(size, abs(derivatives.value(problem.terms["extra"], start)[0]))
     weight = _SIZE * min(1.0, 100 * FIRST_PRICE / price)  # IPOPT copes with a small total better than with a huge price
     total = weight * ca.sum1(terms) / size + _SIZE * _BREACH_PRICE * problem.breach
-    given = functions(form, total, rows.linear, rows.curved, rows.slacks, ca.DM(weight * price * rows.per_slack))
+    nlp, functions = derivatives.for_ipopt(
+        total, weight * price * rows.per_slack, rows.linear, rows.curved, rows.slacks
+    )
 
-    none = np.zeros(len(rows.slack_row))
-    ends = {
-        "lbx": np.append(form.low, none),
-        "ubx": np.append(form.high, none + np.inf),
-        "lbg": rows.least,
-        "ubg": rows.most,
-    }
     with watching(options.deadline, options.progress) as watcher:
-        settings = {"ipopt": _SETTINGS, "iteration_callback": watcher} | _QUIET | given.derivatives
-        solver = ca.nlpsol("solver", "ipopt", given.problem, settings)
-        found = solver(x0=np.append(form.start, none), **ends)
+        solver = ca.nlpsol(
+            "solver", "ipopt", nlp, {"ipopt": _SETTINGS, "iteration_callback": watcher} | _QUIET | functions
+        )
+        found = solver(x0=start, lbx=low, ubx=high, lbg=rows.least, ubg=rows.most)
 
     x, slack = np.split(found["x"].full().ravel(), [len(form.low)])
-    values = ca.Function("terms", [ca.vertcat(*form.symbols)], [terms])(given.z(found["x"]))
     return Solution(
         form=form,
         x=x.clip(form.low, form.high),
@@ -133,7 +134,7 @@ def minimise(problem: Problem, price: float, options: Options, size: float | Non
         steps=solver.stats()["iter_count"],
         seconds=monotonic() - began,
         price=price * size,
-        terms=dict(zip(problem.terms, values.full().ravel().tolist(), strict=True)),
+        terms=dict(zip(problem.terms, derivatives.value(terms, found["x"]).tolist(), strict=True)),
         passed=rows.by_name(rows.slack_row, slack * rows.per_slack),
         multiplier=rows.by_name(np.arange(len(rows.kept)), found["lam_g"].full().ravel() / rows.unit * size / weight),
     )

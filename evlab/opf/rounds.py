@@ -61,9 +61,11 @@ class Round:
 
 
 def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
-    """Whether the last round is secure, and another would gain nothing."""
+    """Whether another round would gain nothing: the last is secure and no better, or IPOPT keeps failing."""
     *earlier, last = rounds
     total, least = last.iteration.total, _FLAT * usual_total(last.day.study)
+    if last.failure and earlier and earlier[-1].failure:
+        return True
     if last.violation > 0:
         return False
     if not (contingencies_bind or last.failure) and abs(total - last.promised) < least:
@@ -96,7 +98,7 @@ def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bo
     unkept = [name for name, past in best.unkept.items() if past > KEPT] if best else []
     holds = not unkept and (screening.unwaived[:, : None if options.security else 1] <= KEPT).all()
 
-    if not finished or (best and best.failure and not holds):
+    if not finished or (best and best.failure and not (holds and best.failure == "Maximum_Iterations_Exceeded")):
         status, notes = "not_converged", [_why_stopped(rounds, options, finished)]
     else:
         status = screening.status if holds else "infeasible"

@@ -45,7 +45,7 @@ def _redispatched(result: Any) -> Outcome | None:
         return None
     if not quick_to_solve(study := result.study):
         return None
-    options = Options(security=secure, deadline=monotonic() + _MOST_S)
+    options = Options(security=secure, deadline=monotonic() + _MOST_S, extra=result.extra)
     day = solve_fixed(with_charging_fixed(study, study.forecast_mw), running(study), options)
     # A day can fail by its ramps or reserve alone, which a count of states would not show.
     hidden = day.status == "infeasible" and day.screening.status in PASSED

@@ -1,8 +1,9 @@
 """The secure three-bus day of `test_fixed.py` as one IPOPT model that shares no code with evlab.
 
-`python -m tests.generation.peer` prints its cost, and needs the `bench` extra. The Q limits are too wide to bind.
+`python -m tests.generation.peer` prints its cost. The Q limits are too wide to bind.
 """
 
+import casadi as ca
 import numpy as np
 
 from tests.generation.cases import SHAPE
@@ -16,8 +17,6 @@ CHARGING_MW = 15, 5, 30  # the forecast and its bounds
 
 
 def least_cost_usd():
-    import casadi as ca
-
     model = ca.Opti()
     charging, p, vm = model.variable(24), model.variable(24, 3), model.variable(24, 3)
     model.set_initial(vm, 1)

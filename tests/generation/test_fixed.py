@@ -9,8 +9,7 @@ import evlab
 from evlab.dispatch import running
 from evlab.generation.fixed import least_violating
 from evlab.limits import KEPT
-from evlab.security import screen
-from evlab.solvers.optimise import Options, optimise
+from evlab.solvers.optimise import Options
 from evlab.vehicles import violated_sets
 from tests.generation import peer
 from tests.generation.cases import QUADRATIC, SHAPE, case, small_study, write_study
@@ -27,6 +26,15 @@ TRIANGLE = case(
 )
 # In dollars an hour, with ratings as currents, from one IPOPT model of each case.
 OPTIMA = {"5_pjm": 16160.45, "14_ieee": 2178.08, "24_ieee_rts": 63352.20, "30_ieee": 7896.87, "39_epri": 137253.75}
+# PGLib's own, to five figures, with ratings in MVA. Its limits on angles do not bind.
+PUBLISHED = {
+    "5_pjm": 17552,
+    "14_ieee": 2178.1,
+    "24_ieee_rts": 63352,
+    "30_ieee": 8208.5,
+    "39_epri": 138420,
+    "118_ieee": 97214,
+}
 
 
 def outputs_mw(result):
@@ -34,34 +42,35 @@ def outputs_mw(result):
 
 
 @needs_pglib
-@pytest.mark.parametrize(("name", "usd_per_h"), [*OPTIMA.items(), ("118_ieee", 97043.15)])
-def test_pglibs_cases_reach_their_ac_optimum(tmp_path, name, usd_per_h):
+@pytest.mark.parametrize(
+    ("ratings", "name", "usd_per_h"),
+    [*(("current", *each) for each in OPTIMA.items()), *(("mva", *each) for each in PUBLISHED.items())],
+)
+def test_pglibs_cases_reach_their_ac_optimum(tmp_path, ratings, name, usd_per_h):
     grid = pglib_cases(f"case{name}")[0].read_text(), 3
     study = small_study(
         tmp_path, FREE, grid=grid, shape=[1] * 24, charging_mw=(1e-6,) * 3, more="[security]\noutages = []"
     )
-    result = evlab.solve(study, security=False)
+    result = evlab.solve(replace(study, ratings=ratings), security=False)
     assert result.status == "intact_only" and result.screening.secure.all()
-    assert result.objectives.cost / 24 == pytest.approx(usd_per_h, rel=5e-4)
+    assert result.objectives.cost / 24 == pytest.approx(usd_per_h, rel=1e-4)
 
 
-@pytest.mark.parametrize("how", [{}, {"relaxation": False}, {"method": "direct"}], ids=str)
-def test_each_method_agrees_with_ipopt_where_outages_and_ramps_bind(tmp_path, how):
+def test_it_agrees_with_one_model_of_every_state_where_outages_and_ramps_bind(tmp_path):
     table = "unit,ramp_mw_per_h\n1,{}\n2,{}\n".format(*peer.RAMP_MW)
     study = small_study(tmp_path, FREE, table, TRIANGLE, charging_mw=peer.CHARGING_MW)
-    result = evlab.solve(study, **how)
+    result = evlab.solve(study)
     assert result.status == "secure" and result.objectives.cost == pytest.approx(peer.COST_USD, rel=1e-5)
-    assert set(result.iterations.solver) == {"direct" if "method" in how else "master"}
+    assert result.method == "ipopt" and set(result.iterations.solver) == {"ipopt"}
     assert (result.binding.outage != "intact").any()
     assert np.abs(np.diff(outputs_mw(result), axis=0)).max(axis=0)[0] == pytest.approx(peer.RAMP_MW[0], abs=0.01)
 
 
 def test_the_stored_answer_is_ipopts():
-    pytest.importorskip("casadi")
     assert peer.least_cost_usd() == pytest.approx(peer.COST_USD, abs=0.01)
 
 
-@pytest.mark.parametrize("generation", [FREE, ""], ids=["levers", "charging alone"])
+@pytest.mark.parametrize("generation", [FREE, ""], ids=["controls", "charging alone"])
 def test_the_reserve_holds_the_charging_back(tmp_path, generation):
     day = np.where(np.array(SHAPE) == 1, 40, 10)  # 300 MW of units cover 1.3 x (200 + 30.77)
     study = small_study(
@@ -72,7 +81,6 @@ def test_the_reserve_holds_the_charging_back(tmp_path, generation):
     assert result.schedule_mw[12:18, 0] == pytest.approx(300 / 1.3 - 200, abs=0.01)
 
 
-@pytest.mark.parametrize("method", ["benders", "direct"])
 @pytest.mark.parametrize(
     ("costs", "peak_mw", "peak_usd"),
     [
@@ -86,35 +94,34 @@ def test_the_reserve_holds_the_charging_back(tmp_path, generation):
     ],
     ids=["of different cost on one bus", "piecewise of different lengths", "negative"],
 )
-def test_units_are_loaded_in_merit_order(tmp_path, method, costs, peak_mw, peak_usd):
+def test_units_are_loaded_in_merit_order(tmp_path, costs, peak_mw, peak_usd):
     grid = case([(1, 20, 150), (1, 20, 100), (1, 10, 50)], costs)
-    result = evlab.solve(small_study(tmp_path, FREE, grid=grid, shape=[1] * 24), method=method)
+    result = evlab.solve(small_study(tmp_path, FREE, grid=grid, shape=[1] * 24))
     assert result.status == "secure" and outputs_mw(result)[12] == pytest.approx(peak_mw, abs=0.02)
     assert result.objectives.cost / 24 == pytest.approx(peak_usd, abs=0.5)
 
 
-@pytest.mark.parametrize("method", ["benders", "direct"])
-def test_room_is_left_for_the_loss_of_a_unit(tmp_path, method):
+def test_room_is_left_for_the_loss_of_a_unit(tmp_path):
     """Of 180 MW, the cheap second unit must take half of the first's output, or a third of the last's."""
     grid = case([(1, 0, 200), (1, 0, 100), (1, 0, 100)], ("2 0 0 2 20 0", "2 0 0 2 10 0", "2 0 0 2 25 0"), 170)
     study = small_study(tmp_path, FREE, grid=grid, shape=[1] * 24, more="[security]\nunit_outages = true")
-    result = evlab.solve(study, method=method)
+    assert outputs_mw(evlab.solve(study))[0] == pytest.approx([80, 100, 0], abs=0.02)  # with saturation, others take it
+    result = evlab.solve(replace(study, saturation=False))
     assert result.status == "secure" and result.coverage["unit_outages"] == 3
     assert outputs_mw(result)[0] == pytest.approx([40, 80, 60], abs=0.02)
 
 
-def test_vehicles_can_follow_a_schedule_made_with_levers(tmp_path):
+def test_vehicles_can_follow_a_schedule_made_with_free_generators(tmp_path):
     text = (write_study(tmp_path, FREE, grid=TRIANGLE, objective=MIXED) / "study.toml").read_text()
     (tmp_path / "study.toml").write_text(
         text.replace('table = "ev.csv"', "vehicles = 20000") + "[fleet]\nflexibility = 1"
     )
     study = replace(evlab.load_study(tmp_path), weights=(0, 0, 0.001))
-    loose, benders = (evlab.solve(study, energy=rule) for rule in ("aggregator", "vehicle"))
-    direct, fleet = evlab.solve(study, energy="vehicle", method="direct"), study.aggregators[0].fleet
+    loose, strict = (evlab.solve(study, energy=rule) for rule in ("aggregator", "vehicle"))
+    fleet = study.aggregators[0].fleet
     assert len(violated_sets(fleet, loose.schedule_mw[:, 0])[1])
-    for result in (benders, direct):
-        assert result.status == "secure" and not len(violated_sets(fleet, result.schedule_mw[:, 0])[1])
-    assert loose.objectives.total < benders.objectives.total == pytest.approx(direct.objectives.total, rel=1e-5)
+    assert strict.status == "secure" and not len(violated_sets(fleet, strict.schedule_mw[:, 0])[1])
+    assert loose.objectives.total < strict.objectives.total
 
 
 def weak_spur(folder, more="[security]\nwaive = true"):
@@ -132,10 +139,9 @@ def weak_spur(folder, more="[security]\nwaive = true"):
     )
 
 
-@pytest.mark.parametrize("method", ["benders", "direct"])
-def test_only_what_the_generators_cannot_mend_is_waived(tmp_path, method):
+def test_only_what_the_generators_cannot_correct_is_waived(tmp_path):
     study = weak_spur(tmp_path)
-    result = evlab.solve(study, method=method)
+    result = evlab.solve(study)
     waived = result.security.query("waived")
     assert result.status == "secure_with_waivers" and waived["index"].unique().tolist() == [2]
     assert waived.hour.tolist() == list(range(12, 18)) and "by outage: 2-3 (6 h)." in result.message
@@ -148,27 +154,12 @@ def test_only_what_the_generators_cannot_mend_is_waived(tmp_path, method):
     assert (waived.min_vm_pu >= best_pu - 0.005 - 2e-4).all()
 
 
-@pytest.mark.parametrize("method", ["benders", "direct"])
-def test_with_no_waiver_only_the_hopeless_states_are_broken(tmp_path, method):
-    result = evlab.solve(weak_spur(tmp_path, more=""), method=method)
+def test_with_no_waiver_only_the_hopeless_states_are_broken(tmp_path):
+    result = evlab.solve(weak_spur(tmp_path, more=""))
     broken = result.security.query("not secure")
     assert (
         result.status == "infeasible" and broken.hour.tolist() == list(range(12, 18)) and (broken["index"] == 2).all()
     )
-
-
-def test_hours_that_a_descent_leaves_broken_are_mended_from_the_baseline(tmp_path, monkeypatch):
-    def astray(study, *arguments):
-        found = optimise(study, *arguments)
-        if study.waiver is None:
-            return found
-        found.schedule_mw[3, study.lever_columns[1]] = 0.95
-        return replace(found, status="infeasible", screening=screen(study, found.schedule_mw))
-
-    monkeypatch.setattr("evlab.generation.fixed.optimise", astray)
-    result = evlab.solve(weak_spur(tmp_path))
-    assert result.status == screen(result.study, result.schedule_mw).status
-    assert result.status == "secure_with_waivers" and result.study.notes[-1].endswith("to their cost: 3.")
 
 
 @needs_pglib
@@ -184,4 +175,6 @@ def test_a_table_that_frees_nothing_changes_no_schedule(tmp_path):
     study = small_study(tmp_path, "", grid=TRIANGLE, shape=shape, charging_mw=(15, 5, 30), objective=objective)
     with_table, without = evlab.solve(study), evlab.solve(replace(study, generation=None))
     assert with_table.status == without.status == "secure" and np.ptp(without.schedule_mw) > 0.5
-    assert with_table.schedule_mw == pytest.approx(without.schedule_mw, abs=1e-6)
+    assert (with_table.method, without.method) == ("ipopt", "benders")
+    assert with_table.objectives.total == pytest.approx(without.objectives.total, rel=1e-7)
+    assert with_table.schedule_mw == pytest.approx(without.schedule_mw, abs=0.02)

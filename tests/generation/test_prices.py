@@ -24,7 +24,7 @@ FREE, COST, MIXED = "redispatch = true\nvoltage_control = true", "weights = [0, 
         ("redispatch = true", None, MIXED, Options()),
         ("", None, MIXED, Options(security=False)),
     ],
-    ids=["outages bind", "no security", "ramps bind", "other objectives", "no levers"],
+    ids=["outages bind", "no security", "ramps bind", "other objectives", "nothing free"],
 )
 def test_a_price_is_a_finite_difference_of_the_least_cost(tmp_path, generation, table, weights, options):
     study = small_study(

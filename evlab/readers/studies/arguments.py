@@ -25,14 +25,20 @@ def given_schedule(study: Study, schedule: ArrayLike | None) -> Floats:
     return schedule_mw
 
 
-def overridden(study: Study, energy: Energy | None, weights: Sequence[float] | None, scaling: Scaling | None) -> Study:
-    """The study with any of these in place of its own."""
+def overridden(
+    study: Study,
+    energy: Energy | None,
+    weights: Sequence[float] | None,
+    scaling: Scaling | None,
+    own_terms: bool = False,
+) -> Study:
+    """The study with any of these in place of its own. With `own_terms` of the caller's, every weight may be 0."""
     energy, scaling = energy or study.energy, scaling or study.scaling
     _check_choice("energy", energy, Energy)
     _check_choice("scaling", scaling, Scaling)
     numbers = [float(weight) for weight in (study.weights if weights is None else weights)]
-    cost_weight = study.generation and study.generation.cost_weight
-    if len(numbers) != 3 or not all(0 <= weight < math.inf for weight in numbers) or not any([*numbers, cost_weight]):
+    others = own_terms or (study.generation and study.generation.cost_weight)
+    if len(numbers) != 3 or not all(0 <= weight < math.inf for weight in numbers) or not any([*numbers, others]):
         raise InputError(
             f"weights are {numbers}; give three numbers, for voltage, losses and deviation, "
             "none negative and not all zero."

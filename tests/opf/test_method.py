@@ -1,0 +1,88 @@
+"""The method as a whole: beside the paper's, on hard days, and when it is stopped."""
+
+import signal
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+import pytest
+
+import evlab
+from benchmarks.random_studies import examine, write_study
+from evlab.opf import interrupts, method
+from tests.generation.cases import QUADRATIC, case, small_study
+
+
+def test_the_papers_method_and_ipopt_find_the_same_reference_optimum(reference):
+    benders, ipopt = evlab.solve(reference), evlab.solve(reference, method="ipopt")
+    assert (benders.method, ipopt.method) == ("benders", "ipopt") and benders.status == ipopt.status == "secure"
+    assert round(benders.objectives.total, 6) == round(ipopt.objectives.total, 6) == 0.723753
+    assert ipopt.schedule_mw == pytest.approx(benders.schedule_mw, abs=0.5)
+
+
+def test_they_agree_on_what_the_vehicles_can_follow():
+    study = replace(
+        evlab.load_study("paper", vehicles=20_000), listed_outages=(), energy="vehicle", weights=(0, 1, 1e-4)
+    )
+    benders, ipopt = evlab.solve(study), evlab.solve(study, method="ipopt")
+    assert ipopt.status == "intact_only" and not ipopt.caution
+    assert ipopt.objectives.total == pytest.approx(benders.objectives.total, rel=1e-5)
+
+
+def test_the_stock_39_bus_grid_is_secured(tmp_path):
+    """Many of its units reach a Q limit after an outage, and some states have no solution at the intact optimum."""
+    (tmp_path / "study.toml").write_text(
+        f'[grid]\ncase = "case39"\ndispatch = "case"\n[load]\nscale = 0.8\nvalues = {np.linspace(0.62, 1, 24).tolist()}\n'
+        '[[aggregator]]\nname = "EV"\nbus = 8\nvehicles = 30000\n[generation]\nredispatch = true\nvoltage_control = true\n'
+        "[objective]\nweights = [0, 0, 0.25]\ncost_weight = 20\n"
+    )
+    result = evlab.solve(evlab.load_study(tmp_path))
+    assert result.status == "secure" and result.history[0].violated > 100
+    assert result.history[0].total < result.objectives.total < 1.05 * result.history[0].total
+
+
+@pytest.mark.parametrize("seed", [1, 3, 7, 12, 29])
+def test_a_random_study_has_no_fault(tmp_path, seed):
+    statuses, faults = examine(evlab.load_study(write_study(tmp_path, seed), commitment="all_on"))
+    assert faults == [] and statuses == ["secure", "secure"]
+
+
+@pytest.fixture
+def study(tmp_path):
+    lines = ("1 2 0.01 0.05 0 120", "1 2 0.01 0.05 0 120")
+    return small_study(
+        tmp_path, "redispatch = true", grid=case([(1, 20, 250), (2, 20, 150)], QUADRATIC[:2], lines=lines)
+    )
+
+
+def test_too_few_rounds_say_what_to_try(study):
+    result = evlab.solve(study, max_iterations=1)
+    assert result.status == "not_converged" and "Raise max_iterations" in result.message
+
+
+def test_nothing_starts_after_the_time_limit(study, monkeypatch):
+    lines = []
+    monkeypatch.setattr(method, "monotonic", lambda: np.inf if lines else 0.0)
+    result = evlab.solve(study, progress=lines.append, time_limit_s=1000)
+    assert result.status == "not_converged" and len(result.history) == len(lines) == 1
+
+
+def test_the_time_limit_stops_ipopt_and_keeps_the_start(study, monkeypatch):
+    monkeypatch.setattr(method, "monotonic", iter([0.0, np.inf]).__next__)
+    result = evlab.solve(study, time_limit_s=1e-9)
+    assert result.status == "not_converged" and not result.history and "The time limit stopped" in result.message
+    assert (result.schedule_mw == study.forecast_mw).all()
+
+
+def test_a_long_solve_shows_progress_and_hears_ctrl_c(study, monkeypatch):
+    lines, usual = [], signal.getsignal(signal.SIGINT)
+
+    def progress(line):
+        lines.append(line)
+        if len(lines) == 2:
+            signal.raise_signal(signal.SIGINT)
+
+    monkeypatch.setattr(interrupts, "monotonic", count(0, 10).__next__)
+    with pytest.raises(KeyboardInterrupt):
+        evlab.solve(study, progress=progress)
+    assert lines == ["IPOPT is at step 1", "IPOPT is at step 2"] and signal.getsignal(signal.SIGINT) is usual
