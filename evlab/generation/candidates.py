@@ -1,23 +1,23 @@
 """Commitments that have been solved in AC, and the picture of the network that they give the integer problem."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from evlab import objectives
-from evlab.dispatch import ranges_mw, running
+from evlab.dispatch import ranges_mw, running, unit_setpoints_pu
 from evlab.generation.cuts import Cuts, Network, day_decisions, join
 from evlab.generation.linearisation import BROKEN, Linearisation, linearise
 from evlab.generation.search_log import Round
 from evlab.generators import fuel_usd
 from evlab.limits import KEPT
+from evlab.model.commitment import held_over
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import Bools, Floats
+from evlab.security import screen
 from evlab.solvers.optimise import Outcome
-from evlab.study import Study
-
-_DOUBT = 200.0  # tolerances (0.02 pu, or 10 points of loading) by which a cut may be wrong for each unit switched
+from evlab.study import Study, UnitPlan
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Candidate:
     outcome: Outcome
     stage: str
     security: bool
+    hopeless: Bools | None = None  # (hours,) for one that `screened_out` spared a solve: only these hours count
 
     @property
     def on(self) -> Bools:
@@ -36,7 +37,8 @@ class Candidate:
     @property
     def past(self) -> Floats:
         """Each state's largest unwaived excess, in tolerances, with a row per hour."""
-        return self.outcome.screening.unwaived[:, : None if self.security else 1]
+        past = self.outcome.screening.unwaived[:, : None if self.security else 1]
+        return past if self.hopeless is None else np.where(self.hopeless[:, None], past, -np.inf)
 
     @property
     def insecure(self) -> Bools:
@@ -49,10 +51,11 @@ class Candidate:
         return not self.insecure.any() and self.outcome.status != "infeasible"
 
     @property
-    def violation(self) -> tuple[bool, int, float]:
-        """To sort by, least first: failure, the states with no solution, and the others' excess."""
+    def violation(self) -> tuple[bool, bool, int, float]:
+        """To sort by, least first: no solve, failure, the states with no solution, and the others' excess."""
         broken = self.past[self.past > KEPT]
-        return not self.passed, int(np.isinf(broken).sum()), float(broken[np.isfinite(broken)].sum())
+        excess = float(broken[np.isfinite(broken)].sum())
+        return self.hopeless is not None, not self.passed, int(np.isinf(broken).sum()), excess
 
     @property
     def verdict(self) -> str:
@@ -66,6 +69,8 @@ class Candidate:
     @cached_property
     def round(self) -> Round:
         """The candidate in brief."""
+        if self.hopeless is not None:
+            return Round(self.stage, self.on, False, self.hopeless, np.nan, np.nan)
         values = objectives.objectives(self.outcome.study, self.outcome.schedule_mw)
         total = values.total + (self.outcome.extra or 0.0)
         return Round(self.stage, self.on, self.passed, self.insecure, values.cost, total)
@@ -84,7 +89,7 @@ class Candidate:
     def linear(self) -> Linearisation:
         """Cuts that describe the network near this day."""
         study, outages = self.outcome.study, self.outcome.screening.outages[: self.past.shape[1]]
-        return linearise(study, self.outcome.schedule_mw, outages, hourly_weights(study))
+        return linearise(study, self.outcome.schedule_mw, outages, hourly_weights(study), self.hopeless)
 
     @cached_property
     def hourly_value(self) -> Floats:
@@ -92,7 +97,7 @@ class Candidate:
         study, flow = self.outcome.study, self.flow
         fuel = fuel_usd(study.generators.units, self.on, flow.p_mw).sum(axis=1)
         value = hourly_weights(study) @ [objectives.hourly_voltage(flow), objectives.hourly_losses(flow), 0 * fuel, fuel]
-        return np.where(self.insecure | (self.outcome.status == "not_converged"), np.nan, value)
+        return np.where(self.insecure | (self.outcome.marginal is None or self.outcome.status == "not_converged"), np.nan, value)
 
     def value_cuts(self) -> Cuts:
         """Each hour's value, with its slope in the charging. For other units it falls to the least an hour can cost."""
@@ -113,6 +118,26 @@ class Candidate:
         return Cuts(np.flatnonzero(hours), np.full(hours.sum(), BROKEN), slope).eased(self.on, BROKEN)
 
 
+def screened_out(study: Study, on: Bools, stage: str) -> Candidate | None:
+    """A commitment whose voltage fails at the highest set-points and the least charging, where all units' would not.
+
+    Power flows tell that at once, and IPOPT is at its slowest on such a day. It is no proof: outputs follow the rule.
+    """
+    grid, generation = study.grid, study.generators
+    vm_pu = unit_setpoints_pu(replace(study, plan=None))
+    if generation.voltage_control:
+        highest_pu = grid.max_vm_pu[grid.circuit.unit_bus].clip(*(generation.voltage_range_pu or (0.5, 1.5)))
+        vm_pu = np.tile(highest_pu, (len(on), 1))
+    others = ("max_vm_pu", "max_vm_nminus1_pu", "normal_percent", "emergency_percent")
+    bare = replace(study, grid=replace(grid, **{name: np.full_like(getattr(grid, name), np.inf) for name in others}))
+    own, all_on = (replace(bare, plan=UnitPlan(each, None, vm_pu)) for each in (on, ~held_over(generation.units)[1]))
+    screening = screen(own, study.min_mw, thorough=False)
+    if (hopeless := screening.unwaived.max(axis=1) > KEPT).any():
+        hopeless &= screen(all_on, study.min_mw, thorough=False).unwaived.max(axis=1) <= KEPT
+    outcome = Outcome(own, study.min_mw, "infeasible", screening)
+    return Candidate(outcome, stage, True, hopeless) if hopeless.any() else None
+
+
 def hourly_weights(study: Study) -> Floats:
     """What one hour's voltage, losses, deviation and dollars each add to the total."""
     per_usd = study.generators.cost_weight / objectives.cost_scale(study)
@@ -127,13 +152,13 @@ def learnt_network(tried: list[Candidate], near: Candidate, *, doubting: bool = 
     """
     limits = [near.linear.headroom]
     for each in tried:
-        limits.append(each.linear.limits.eased(each.on, _DOUBT * doubting))
+        limits.append(each.linear.limits.eased(each.on, each.linear.doubt * doubting))
         failures = sum(other.insecure & (other.on == each.on).all(axis=1) for other in tried)
         if each.stage != "baseline":  # there a set that fails may well be the least bad
             limits.append(each.exclusions(each.insecure & (failures > doubting)))
     cuts, values = join(limits), join([each.value_cuts() for each in tried])
     for each in tried:  # no cut may deny what an AC solve has shown
-        cuts = cuts.under(each.decisions, np.where(each.insecure, np.inf, 0.0))
+        cuts = cuts.under(each.decisions, np.where(each.insecure | (each.hopeless is not None), np.inf, 0.0))
         values = values.under(each.decisions, each.hourly_value)
     terms = join([near.linear.loss_term] + [near.linear.both_terms] * (not doubting))
     failed = tuple(each.on for each in tried if not each.passed and (doubting or not each.insecure.any()))

@@ -119,15 +119,16 @@ def propose(
         if answer is None:
             break
         on, output_mw = form.values("on", answer.x) > 0.5, form.values("output_mw", answer.x)
-        missed = goal.per_usd * (fuel_usd(units, on, output_mw) - fuel_usd(replace(units, costs=pieces), on, output_mw))
-        slope, offset = form.linear(form.problem.terms["penalty"]) or (0, 0)
-        penalty = float((slope[:, : len(answer.x)] @ answer.x + offset)[0])
-        found = Proposal(on, answer.value + missed.sum(), penalty, answer.bound, tangents_mw)
+        exact_usd = fuel_usd(units, on, output_mw)
+        under_usd = exact_usd.sum(axis=1) - answer.of(form.problem.fuel_usd)
+        missed = np.maximum(goal.per_usd * under_usd - form.values("more", answer.x)[:, 0], 0).sum()
+        penalty = float(answer.of(form.problem.terms["penalty"])[0])
+        found = Proposal(on, answer.value + missed, penalty, answer.bound, tangents_mw)
         best = found if best is None or found.value < best.value else replace(best, bound=answer.bound)
         enough = max(goal.gap / 2, answer.value - answer.bound)
-        if best.value - best.bound <= goal.gap or missed.sum() <= enough:
+        if best.value - best.bound <= goal.gap or missed <= enough:
             break
-        coarse = missed > enough / missed.size
+        coarse = goal.per_usd * (exact_usd - fuel_usd(replace(units, costs=pieces), on, output_mw)) > enough / on.size
         tangents_mw = [np.union1d(old, output_mw[coarse[:, at], at].round(2)) for at, old in enumerate(tangents_mw)]
     return best
 
@@ -243,7 +244,7 @@ def _add_extra(problem: Problem, extra: Callable[[Problem], None], weight: float
     unknown = {name: ca.MX.sym(name, hours, width) for name, width in (widths | {"losses_mw": 1}).items()}
     vars(problem).update(unknown)
     own_terms, problem.terms = problem.terms, {}
-    extra(problem)
+    problem.extend(extra)
     variables = ca.vertcat(*(block.symbol for block in problem.variables.values()))
     known = {hash(symbol) for symbol in ca.symvar(variables)}
 

@@ -4,11 +4,12 @@ from dataclasses import dataclass
 from threading import Event, Thread
 from time import monotonic
 
-import casadi as ca
 import highspy
 import numpy as np
+from scipy import sparse
 
 from evlab.model.matrices import Matrices
+from evlab.model.problem import Expression
 from evlab.quantities import Floats
 
 SIZE = 1e6  # a total of 1 is scaled to this, which suits HiGHS's absolute tolerances
@@ -22,6 +23,7 @@ _SETTINGS = {
     "mip_allow_restart": False,
     "mip_pscost_minreliable": 0,
     "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_heuristic_run_feasibility_jump": False,
 }
@@ -37,9 +39,15 @@ class NoAnswer(Exception):
 class Answer:
     """The best solution found."""
 
+    form: Matrices
     x: Floats
     value: float
     bound: float  # no solution has a lower value
+
+    def of(self, expression: Expression) -> Floats:
+        """The elements of a linear expression."""
+        matrix, offset = _linear(self.form, expression)
+        return matrix @ self.x + offset
 
 
 def minimise(form: Matrices, gap: float, deadline: float, start: Floats | None = None) -> Answer | None:
@@ -61,16 +69,21 @@ def minimise(form: Matrices, gap: float, deadline: float, start: Floats | None =
             return None
         if status in _ANSWERED and info.primal_solution_status == highspy.kSolutionStatusFeasible:
             x = np.array(highs.getSolution().col_value)
-            return Answer(x, info.objective_function_value / SIZE, info.mip_dual_bound / SIZE)
+            return Answer(form, x, info.objective_function_value / SIZE, info.mip_dual_bound / SIZE)
     raise NoAnswer
 
 
+def _linear(form: Matrices, expression: Expression) -> tuple[sparse.csr_array, Floats]:
+    found = form.linear(expression)
+    assert found is not None
+    return found[0][:, : len(form.low)], found[1]
+
+
 def _model(form: Matrices) -> highspy.HighsLp:
-    rows, total = form.rows(), form.linear(sum(form.problem.terms.values(), ca.MX(0)))
-    assert total is not None
-    model, matrix, count = highspy.HighsLp(), rows.matrix[:, : len(form.low)].tocsc(), len(form.low)
+    rows, (cost, constant) = form.rows(), _linear(form, sum(form.problem.terms.values()))
+    model, matrix = highspy.HighsLp(), rows.matrix[:, : len(form.low)].tocsc()
     model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.offset_ = SIZE * total[0].toarray()[0, :count], SIZE * total[1][0]
+    model.col_cost_, model.offset_ = SIZE * cost.toarray()[0], SIZE * constant[0]
     model.col_lower_, model.col_upper_ = form.low, form.high
     model.row_lower_ = np.where(rows.equal, -rows.offset - _ROUNDING * rows.tolerance, -np.inf)
     model.row_upper_ = _ROUNDING * rows.tolerance - rows.offset

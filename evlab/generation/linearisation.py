@@ -11,13 +11,16 @@ from evlab.generation.cuts import Cuts, day_decisions, join, losses_mw
 from evlab.grid import INTACT
 from evlab.limits import KEPT, excess, per_limit, permitted
 from evlab.powerflow import Flow, power_flow
-from evlab.quantities import Floats, Ints
+from evlab.quantities import Bools, Floats, Ints
 from evlab.security import batches
 from evlab.study import Study, UnitPlan
 
 BROKEN = 100.0  # the tolerances of excess that stand for a failure that has no measure
 _LIMITS_PER_HOUR = 6
 _PUSH_PU = 0.05  # how far a started unit would move its bus's voltage to restore a limit
+# Switching a unit changes the grid's voltages in ways that no slope tells, and its flows much less so.
+_DOUBT = (200.0, 200.0, 40.0, 0.0, 0.0)  # for each kind of limit, in tolerances: 0.02 pu, or 2 points of loading,
+_DOUBT_SHARE = (1.0, 1.0, 0.1, 0.0, 0.0)  # and this share of its excess
 _STEP = 1e-4  # of the peak load
 
 
@@ -29,11 +32,15 @@ class Linearisation:
     loss_term: Cuts  # each hour's share of the total for its losses (3)
     both_terms: Cuts  # that and its voltage (2), with the effect of starting or stopping each unit
     limits: Cuts  # in tolerances: the voltage and loading limits that bind or are broken
+    doubt: Floats  # by how much each of those may be wrong, for each unit that is started or stopped
     headroom: Cuts  # in MW: the running units must be able to take up the change in losses after an outage
 
 
-def linearise(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats) -> Linearisation:
-    """The cuts at `study.plan` and this schedule. `weights` are what an hour's voltage and losses add to the total."""
+def linearise(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats, only: Bools | None) -> Linearisation:
+    """The cuts at `study.plan` and this schedule, with limits in all hours or `only` in some.
+
+    `weights` are what an hour's voltage and losses add to the total.
+    """
     intact = power_flow(study, schedule_mw)
     decisions, hours, units = day_decisions(intact, schedule_mw), intact.hour, intact.on.shape[1]
     switches = slice(units, 2 * units)
@@ -61,8 +68,10 @@ def linearise(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats)
         Cuts.through(decisions, at, np.nan_to_num(value), np.nan_to_num(slope))
         for at, value, slope in zip([hours, hours, hours, hour], values, slopes, strict=True)
     )
-    limits = limits.only(limits.slope.any(axis=1))  # a collapse that no single change corrects points nowhere
-    return Linearisation(losses, loss_term, both_terms, limits, _headroom(study, change_mw))
+    doubt = per_limit(study.grid, _DOUBT)[limit] + per_limit(study.grid, _DOUBT_SHARE)[limit] * values[3].clip(0)
+    keep = limits.slope.any(axis=1)  # a collapse that no single change corrects points nowhere
+    keep &= np.isin(hour, hours if only is None else hours[only])
+    return Linearisation(losses, loss_term, both_terms, limits.only(keep), doubt[keep], _headroom(study, change_mw))
 
 
 def _worst_states(study: Study, schedule_mw: Floats, outages: Ints) -> tuple[Floats, Ints, Floats]:
@@ -115,7 +124,7 @@ def _differences(
     on, p_mw, share, units = plan.on, plan.p_mw, study.grid.unit_share, plan.on.shape[1]
     step_mw = _STEP * max(np.abs(p_mw).sum(axis=1).max(), 1e-3)
 
-    def measured(on: np.ndarray, p_mw: Floats, charging_mw: Floats = schedule_mw) -> Floats:
+    def measured(on: Bools, p_mw: Floats, charging_mw: Floats = schedule_mw) -> Floats:
         return measure(replace(study, plan=UnitPlan(on, p_mw, plan.vm_pu)), charging_mw)
 
     value = measured(on, p_mw)

@@ -11,9 +11,9 @@ from time import monotonic
 import numpy as np
 
 from evlab.errors import WARNING
-from evlab.generation.candidates import Candidate, hourly_weights, learnt_network
+from evlab.generation.candidates import Candidate, hourly_weights, learnt_network, screened_out
 from evlab.generation.commitment import PENALTY, Goal, Proposal, cheapest, including, propose
-from evlab.generation.cuts import Network, copper_plate
+from evlab.generation.cuts import NO_CUTS, Network, copper_plate
 from evlab.generation.fixed import least_violating, solve_fixed, with_charging_fixed
 from evlab.generation.highs import NoAnswer
 from evlab.generation.search_log import Ending, Search
@@ -25,8 +25,9 @@ from evlab.study import Study
 
 _PATIENCE = 3  # AC solves in a row that may bring nothing
 _MOST_ROUNDS = 20  # in one stage
-_SMALL = 1000  # buses x states x units: up to here, AC solves are quick enough to test the cuts' word
-_GAP_PER_LOSS = 0.02  # of the losses' share of the load: a finer proof than their estimate would say nothing
+_SMALL = 3000  # buses x states x units: up to here, AC solves are quick enough to test the cuts' word
+# The gain that is worth an AC solve, over the losses' share of the load: a finer proof than their estimate says nothing.
+_GAP_PER_LOSS = {True: 0.01, False: 0.05}  # on a small grid, and on a large one
 _LESS = 0.95  # a violation must fall to this share of what it was to count as a gain
 
 
@@ -79,7 +80,7 @@ class _Loop:
             self.gap = self.gap if self.best is before else np.nan
             if len(self.tried) >= last_round:
                 self.fruitless = _MOST_ROUNDS
-        if not self.tried:  # there must be an answer. With no time left, this only checks it
+        if not self.tried or self.best.hopeless is not None:  # there must be an answer. With no time left, this only checks it
             self._solve(self.all_on)
         return self.best
 
@@ -99,7 +100,7 @@ class _Loop:
             if not self.best.passed and (len(self.tried) >= _PATIENCE or monotonic() >= self.halfway):
                 yield self._fallback()
             yield self._improvement(_PATIENCE * (1 + self.small))
-            if self.small and self.fruitless < _PATIENCE:
+            if self.small and self.fruitless < _PATIENCE and self._may_be_misled():
                 yield self._improvement(_PATIENCE, doubting=True)
             if not self.best.passed:
                 yield self._fallback()
@@ -109,8 +110,6 @@ class _Loop:
         """The integer problem's choice under the cuts, if it beats the best so far there. That also gives the gap."""
         best = self.best
         network = learnt_network(self.tried, best if best.passed else self.tried[-1], doubting=doubting)
-        if doubting and not (len(self.tried) > 1 or len(best.linear.limits.hour) or self.goal.per_deviation or self.study.weights[0]):
-            return None
         known = self._propose(self.goal, replace(network, failed=()), only=best.on)
         found = self._propose(self.goal, network, start=known if best.passed else None)
         if found is None or known is None:
@@ -126,6 +125,11 @@ class _Loop:
             return None
         return found.on if promising else None
 
+    def _may_be_misled(self) -> bool:
+        """Whether there is any cut to doubt."""
+        limited = any(not each.passed or len(each.linear.limits.hour) for each in self.tried)
+        return limited or (self.stage == "joint" and self.study.weights[0] > 0)
+
     def _fallback(self) -> Bools | None:
         """Every unit that can run in the hours that have failed. Once time is short, in all hours."""
         failed = np.any([each.insecure for each in self.tried], axis=0)
@@ -135,10 +139,11 @@ class _Loop:
         return found and found.on
 
     def _all_on(self) -> Bools | None:
-        """Choosing must never do worse than not choosing. So try all on, unless even a perfect network is no help."""
+        """Choosing must never do worse than not choosing. So try all on, unless it loses even with every doubt its way."""
         if self._was_tried(self.all_on):
             return None
-        found = self._propose(replace(self.goal, charging_mw=None), Network(losses=None), only=self.all_on)
+        limits = learnt_network(self.tried, self.best, doubting=True).limits if self.best.passed else NO_CUTS
+        found = self._propose(replace(self.goal, charging_mw=None), Network(None, limits), only=self.all_on)
         if found is None:  # no proof if HiGHS failed
             return None if self.best.passed or self.ending != "solver failure" else self.all_on
         beaten = self.best.passed and found.value > self._of(self.best) - self.goal.gap
@@ -151,7 +156,7 @@ class _Loop:
         assert self.plate.losses is not None
         load_mwh = study.load_factor.sum() * abs(study.grid.case_load_mva.real.sum()) + study.forecast_mw.sum()
         share = self.plate.losses.offset.sum() / max(load_mwh, 1e-9)
-        gap = float(np.clip(_GAP_PER_LOSS * share / (10 if self.small else 1), 1e-6, 5e-4))
+        gap = float(np.clip(_GAP_PER_LOSS[self.small] * share, 1e-6, 1e-3))
         goal, weights = replace(cheapest(study, study.forecast_mw, gap), extra=extra), hourly_weights(study)
         if stage == "in_advance":  # what AC shows of the total tells of the cost only where the two are one
             cost_alone = not any(study.weights) and extra is None
@@ -172,7 +177,7 @@ class _Loop:
         best = self.best
         if before.passed:
             return self._of(best) < self._of(before) - self.goal.gap
-        return best.violation < (*before.violation[:2], _LESS * before.violation[2])
+        return best.violation < (*before.violation[:-1], _LESS * before.violation[-1])
 
     def _propose(
         self, goal: Goal, network: Network, start: Proposal | None = None, only: Bools | None = None
@@ -191,9 +196,12 @@ class _Loop:
     def _solve(self, on: Bools) -> None:
         label, say = f"commitment {len(self.tried) + 1}", self.options.progress
         options = replace(self.options, progress=lambda line: say(f"{label}: {line}"))
-        outcome = (least_violating if self.stage == "baseline" else solve_fixed)(self.study, on, options)
-        self.tried.append(Candidate(outcome, self.stage, options.security))
-        say(f"{label}: {self.tried[-1].verdict}")
+        screening = options.security and not self.small and self.stage != "baseline"
+        if not (screening and (candidate := screened_out(self.study, on, self.stage))):
+            outcome = (least_violating if self.stage == "baseline" else solve_fixed)(self.study, on, options)
+            candidate = Candidate(outcome, self.stage, options.security)
+        self.tried.append(candidate)
+        say(f"{label}: {candidate.verdict}")
 
     def _was_tried(self, on: Bools) -> bool:
         return any((on == each.on).all() for each in self.tried)

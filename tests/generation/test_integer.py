@@ -1,26 +1,28 @@
 import _thread
 import itertools
-import threading
 from dataclasses import replace
+from threading import Event
+from time import monotonic
 
-import cvxpy as cp
+import highspy
 import numpy as np
 import pytest
-from cvxpy.reductions.solvers.conic_solvers.highs_conif import HIGHS
 
 import evlab
+from evlab.dispatch import net_load_mw
 from evlab.errors import WARNING
-from evlab.generation.adequacy import net_load_mw
-from evlab.generation.estimates import Estimates
-from evlab.generation.integer import Goal, propose
-from evlab.generation.learning import first_losses
-from tests.generation.cases import case, small_study
+from evlab.generation import combinations, highs
+from evlab.generation.commitment import Goal, cheapest_including, propose
+from evlab.generation.cuts import copper_plate
+from evlab.objectives import objectives
+from evlab.study import UnitPlan
+from tests.generation.cases import QUADRATIC, case, small_study
 
 PER_USD = 1e-5
 
 
-def cheapest(study):
-    return propose(study, Goal(PER_USD, study.forecast_mw), Estimates(first_losses(study)))
+def cheapest(study, **settings):
+    return propose(study, Goal(PER_USD, study.forecast_mw), copper_plate(study), **settings)
 
 
 def by_dynamic_programming(hourly_usd, up_h, down_h, hot, cold, cold_after_h, initial_h):
@@ -72,19 +74,39 @@ def test_times_and_starts_agree_with_dynamic_programming(two_units, seed):
     assert cheapest(study).value / PER_USD == pytest.approx(by_dynamic_programming(hourly_usd, *timing.values()))
 
 
-def test_an_interrupt_does_not_wait_for_the_solver(two_units, monkeypatch):
-    released, finished, threads = threading.Event(), [], []
+def test_an_interrupt_stops_highs(monkeypatch):
+    interrupted, ended, statuses = Event(), Event(), []
 
-    def deaf(*args, **options):
-        threads.append(threading.current_thread())
-        _thread.interrupt_main()
-        finished.append(released.wait(30))
+    def interrupt_once(event):
+        if not interrupted.is_set():
+            interrupted.set()
+            _thread.interrupt_main()
+            ended.wait(0.5)  # for Python to hear it
 
-    monkeypatch.setattr(cp.Problem, "solve", deaf)
+    def run(self):
+        self.cbMipInterrupt.subscribe(interrupt_once)
+        real(self)
+        statuses.append(self.getModelStatus())
+        ended.set()
+
+    real, study = highspy.Highs.run, evlab.load_study("committed")
+    monkeypatch.setattr(highspy.Highs, "run", run)
     with pytest.raises(KeyboardInterrupt):
-        cheapest(two_units)
-    assert not finished and len(threads) == 1 and threads[0].is_alive() and threads[0].daemon
-    released.set()
+        cheapest(study)
+    assert ended.wait(30) and statuses == [highspy.HighsModelStatus.kInterrupt]
+
+
+def test_highs_does_not_start_after_the_deadline(two_units, monkeypatch):
+    monkeypatch.setattr(highs, "_run", None)
+    assert cheapest_including(two_units, np.ones((24, 2), bool), two_units.forecast_mw, monotonic()) is None
+
+
+def test_a_wanted_hour_brings_its_minimum_time_with_it(tmp_path):
+    study = small_study(tmp_path, table="unit,min_up_h,min_down_h,initial_h\n1#3,4,3,-1", shape=[0.5] * 24)
+    wanted = np.zeros((24, 3), bool)
+    wanted[[1, 2], 2] = True  # it cannot start before hour 2
+    on = cheapest_including(study, wanted, study.forecast_mw)
+    assert [np.flatnonzero(unit).tolist() for unit in on.T] == [list(range(24)), [], [2, 3, 4, 5]]
 
 
 def test_a_ramp_binds_between_running_hours_only(tmp_path):
@@ -104,24 +126,42 @@ def test_outputs_follow_the_rule_or_stay_near_it(tmp_path, keys, cheap_mw):
     assert proposal.value / PER_USD == pytest.approx(24 * (10 * cheap_mw + 50 * (110 - cheap_mw)))
 
 
+@pytest.mark.parametrize("dispatch", ["proportional", "case"])
+@pytest.mark.parametrize("most_units", [0, 5], ids=["alone", "with the bound from combinations"])
+def test_the_rule_saturates_as_the_power_flow_does(tmp_path, monkeypatch, dispatch, most_units):
+    """The second unit rests on its minimum, and under the case's outputs the third on its maximum."""
+    monkeypatch.setattr(combinations, "MOST_UNITS", most_units)
+    study = small_study(tmp_path, grid=case([(1, 0, 150), (1, 60, 100), (1, 0, 50)], QUADRATIC))
+    grid = replace(study.grid, case_p_mw=np.array([50.0, 10.0, 50.0]))
+    study = replace(study, grid=grid, dispatch=dispatch, generation=replace(study.generation, redispatch=False))
+    on = np.ones((24, 3), bool)
+    on[:2, 2] = on[2, 0] = False
+    proposal = cheapest(study, only=on)
+    assert proposal.penalty < 1e-6
+    usd = objectives(replace(study, plan=UnitPlan(on)), study.forecast_mw).cost
+    assert proposal.value / PER_USD == pytest.approx(usd, rel=1e-5)
+    strict = cheapest(replace(study, saturation=False), only=on)
+    assert strict is None or strict.penalty > 1
+
+
 @pytest.fixture
 def failing(monkeypatch):
-    """Make HiGHS end with a status, on the runs that a function picks by their number and their options."""
+    """Make HiGHS end with a status, on the runs that a function picks by their number and their presolve."""
 
     def fail(status, when):
-        def solve(self, data, warm_start, verbose, options, *rest):
-            results = real(self, data, warm_start, verbose, options, *rest)
-            return results | {"model_status": status} if when(next(numbers), options) else results
+        def run(solver):
+            ending, (_, presolve) = real(solver), solver.getOptionValue("presolve")
+            return getattr(highspy.HighsModelStatus, status) if when(next(numbers), presolve) else ending
 
-        real, numbers = HIGHS.solve_via_data, itertools.count()
-        monkeypatch.setattr(HIGHS, "solve_via_data", solve)
+        real, numbers = highs._run, itertools.count()
+        monkeypatch.setattr(highs, "_run", run)
 
     return fail
 
 
 @pytest.mark.parametrize("status", ["kSolveError", "kMemoryLimit", "kUnboundedOrInfeasible"])
 def test_a_failure_of_highs_proves_no_gap(tmp_path, failing, status):
-    failing(status, lambda number, options: number > 0)
+    failing(status, lambda number, presolve: number > 0)
     grid = case([(1, 0, 300), (1, 0, 200)], ["2 0 0 2 10 0", "2 0 0 2 50 100"])
     result = evlab.solve(small_study(tmp_path, 'commitment = "joint"', grid=grid))
     assert result.status == "secure" and result.search.ending == "solver failure"
@@ -131,17 +171,24 @@ def test_a_failure_of_highs_proves_no_gap(tmp_path, failing, status):
 
 def test_a_failure_is_tried_again_without_presolve(two_units, failing):
     right = cheapest(two_units).value
-    failing("kSolveError", lambda number, options: options["presolve"] != "off")
+    failing("kSolveError", lambda number, presolve: presolve != "off")
     assert cheapest(two_units).value == pytest.approx(right)
 
 
-def test_highs_measures_its_gap_against_the_whole_total(two_units, monkeypatch):
-    def solve(*args):
-        totals.append((results := real(*args))["info"].objective_function_value)
-        return results
+def test_with_no_word_from_highs_every_unit_runs(two_units, failing):
+    failing("kSolveError", lambda number, presolve: True)
+    result = evlab.solve(two_units)
+    assert result.status == "secure" and result.study.plan.on.all() and result.search.ending == "solver failure"
 
-    real, totals = HIGHS.solve_via_data, []
-    monkeypatch.setattr(HIGHS, "solve_via_data", solve)
+
+def test_highs_measures_its_gap_against_the_whole_total(two_units, monkeypatch):
+    def run(solver):
+        status = real(solver)
+        totals.append(solver.getInfo().objective_function_value)
+        return status
+
+    real, totals = highs._run, []
+    monkeypatch.setattr(highs, "_run", run)
     goal = Goal(PER_USD, two_units.forecast_mw, per_hour_off=0.005, gap=0.05)
-    proposal = propose(two_units, goal, Estimates(first_losses(two_units)))
-    assert totals[-1] / 1e6 == pytest.approx(proposal.value) and proposal.gap <= 0.025
+    proposal = propose(two_units, goal, copper_plate(two_units))
+    assert totals[-1] / highs.SIZE == pytest.approx(proposal.value) and proposal.value - proposal.bound <= 0.025

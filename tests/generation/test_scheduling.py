@@ -13,7 +13,6 @@ from evlab.commands.cli import main
 from evlab.generation import search
 from evlab.generators import starts_usd, switches
 from evlab.readers.results import read_result
-from evlab.study import Term
 from tests.generation.cases import QUADRATIC, case, small_study, write_study
 
 FREE = "redispatch = true\nvoltage_control = true"
@@ -149,11 +148,13 @@ def test_a_studys_own_term_counts_in_the_joint_choice(tmp_path, offset):
     """The first unit is cheaper, but its smoke weighs more than the second's fuel."""
     grid = case([(1, 10, 150), (1, 10, 150)], ["2 0 0 2 10 100", "2 0 0 2 20 100"])
     study = small_study(tmp_path, 'commitment = "joint"', None, grid, [0.5] * 24)
-    smoke = Term("smoke", lambda _, flow: flow.p_mw[:, 0] + offset, lambda _, flow: flow.per_mw.p_mw[:, 0], weight=0.02)
-    result = evlab.solve(replace(study, terms=(smoke,)))
+    result = evlab.solve(study, extra=lambda problem: problem.add_to_total((problem.output_mw[:, 0] + offset) / 1200))
     assert result.search.in_advance.on.tolist() == [[True, False]] * 24
     assert result.search.chosen.on.tolist() == [[False, True]] * 24
-    assert result.objectives.cost == pytest.approx(24 * (100 + 20 * 110), abs=1) and result.objectives.smoke == offset
+    assert result.objectives.cost == pytest.approx(24 * (100 + 20 * 110), abs=1)
+    assert result.objectives.extra == pytest.approx(0.02 * offset)
+    assert result.objectives.total == pytest.approx(result.objectives.cost / result.study.cost_scale + 0.02 * offset)
+    assert result.search.chosen.total == pytest.approx(result.objectives.total)
 
 
 def pocket(folder, generation=f'commitment = "in_advance"\n{FREE}', local_mw=100, **settings):
@@ -209,7 +210,7 @@ def test_a_time_limit_returns_the_best_secure_answer_so_far(tmp_path, monkeypatc
 
 def test_half_of_a_time_limit_is_kept_for_running_every_unit(tmp_path, monkeypatch):
     study, lines = evlab.load_study(pocket(tmp_path)), []
-    monkeypatch.setattr(search, "monotonic", lambda: monotonic() + 600 * sum(" limit" in line for line in lines))
+    monkeypatch.setattr(search, "monotonic", lambda: monotonic() + 600 * sum(line.endswith("hours") or "$" in line for line in lines))
     result = evlab.solve(study, progress=lines.append, time_limit_s=1000)
     assert [each.secure for each in result.search.rounds] == [False, True]
     assert result.status == "secure" and hourly(result, "on").all(axis=None)
