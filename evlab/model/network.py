@@ -30,6 +30,7 @@ class States:
     excess: Floats  # (states, limits) at the start, beyond that
     watched: Bools  # (states, limits) the limits that get a row. Any other is far off
     tolerance: Floats  # (states, limits) 1, or more for a limit that matters less
+    margin: Floats  # (states,) a share of further demand, which keeps a state clear of voltage collapse
     strictness: Floats  # (states,) how much a breach of the voltage regulators' rule counts
 
 
@@ -156,14 +157,17 @@ def _regulators(problem: Problem, states: States, vm: ca.MX) -> ca.MX:
 
 
 def _shedding(problem: Problem, states: States) -> tuple[ca.MX, ca.MX]:
-    """A share of each state's demand that is not served. It must be 0, but it keeps a hopeless state solvable."""
+    """A share of each state's demand that is not served. None may be, but it keeps a hopeless state solvable."""
     demand_mw, demand_mvar = (
         -each[states.step] for each in problem.at_start(problem.injected_mw, problem.injected_mvar)
     )
     demand_mvar, demand_mw = demand_mvar * (demand_mw > 0), demand_mw.clip(1e-6)
     size_mw = demand_mw.sum(axis=1, keepdims=True)
     shed = problem.variable("shed_mw", np.full(len(size_mw), -np.inf), np.inf, scale=problem.study.grid.base_mva)
-    problem.require(shed == 0, "demand", tolerance=SHED_SHARE * size_mw.clip(1e-2 * size_mw.max()))
+    problem.state_of["demand"] = np.arange(len(size_mw))
+    problem.require(
+        shed == -states.margin[:, None] * size_mw, "demand", tolerance=SHED_SHARE * size_mw.clip(1e-2 * size_mw.max())
+    )
     return shed * (demand_mw / size_mw), shed * (demand_mvar / size_mw)
 
 
@@ -198,6 +202,7 @@ class _Limits(NamedTuple):
 
     def require(self, problem: Problem, condition: ca.MX, name: str) -> None:
         problem.require(condition, name, tolerance=self.tolerance)
+        problem.state_of[name] = self.state
 
 
 def _squared_loading(problem: Problem, vm: ca.MX, va: ca.MX, limits: _Limits, end: int) -> ca.MX:

@@ -75,6 +75,7 @@ class Problem:
         self.variables: dict[str, Variable] = {}
         self.constraints: dict[str, Constraint] = {}
         self.extras: list[str] = []  # the user's own constraints
+        self.state_of: dict[str, Ints] = {}  # for the network's limits, the state that each row belongs to
         self._unnamed = itertools.count(1)
         self.mapped: list[Mapped] = []
         self.terms: dict[str, ca.MX] = {}

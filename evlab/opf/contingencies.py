@@ -1,6 +1,7 @@
 """Which contingencies are in the problem, and in what form."""
 
 from collections import Counter, defaultdict
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,19 @@ from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
 from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
 from evlab.opf.violations import AIM, Infeasible, State, Violations
+from evlab.security import unwaived
 
 _NEAR = 10  # tolerances: a limit this near gets a cut before it breaks
 _MOST_HARD = 6  # hours. When more fail at once the day as a whole is short, and solving them alone would not help
-_MISSES = 2  # rounds in which a state's cuts may fail to halve their error, before it enters whole
+_MISSES = 2  # rounds in which a state's cuts may be passed, or fail to halve their error, before it enters whole
+
+
+class News(NamedTuple):
+    """What a round has shown."""
+
+    learnt: bool  # the next problem will know more than the last
+    hard_hours: list[int]  # in which a whole contingency has failed for the first time
+    conflicts: list[State]  # worst first: each can be secured alone, and the problem knew it well, but did not keep it
 
 
 class Contingencies:
@@ -49,21 +59,29 @@ class Contingencies:
         """The states that may be infeasible: the last problem failed them, and no dispatch has yet secured them."""
         return [state for state in self._failed(day, found) if state not in self._sound]
 
-    def add(self, day: Day, solution: Solution, found: Violations, infeasible: Infeasible) -> tuple[bool, list[int]]:
-        """Take in a round's findings, once its suspects have been tried.
-
-        Returns whether the next problem will know more, and the hours that have now failed a whole contingency.
-        """
-        failed, distorted = set(self._failed(day, found)), infeasible.hours_beyond(self.infeasible)
+    def add(self, day: Day, solution: Solution, found: Violations, infeasible: Infeasible) -> News:
+        """Take in a round's findings, once its suspects have been tried."""
+        failed, distorted = self._failed(day, found), infeasible.hours_beyond(self.infeasible)
         corrected, self.infeasible = self.whole.correct(day, solution, infeasible), infeasible
-        self._sound |= (failed | (self._limits.keys() - found.broken().keys())) - infeasible.contingencies
+        self._sound |= (set(failed) | (self._limits.keys() - found.broken().keys())) - infeasible.contingencies
         self.whole.remove(infeasible.contingencies)
 
-        failed = {(hour, outage) for hour, outage in failed if hour not in distorted and outage != INTACT}
-        hard = {hour for hour, _ in failed & self.whole.keys()} - self._solved_alone
-        hard = hard if len(hard) <= _MOST_HARD else set()
+        failed = [state for state in failed if state[0] not in distorted]
+        failed_whole = [state for state in failed if state in self.whole]
+        hard = {hour for hour, outage in failed_whole if outage != INTACT} - self._solved_alone
+        hard = hard if len(hard) <= _MOST_HARD and not infeasible else set()
         self._solved_alone |= hard
-        return any([distorted, corrected, hard, self._promote(day, found, failed), self._watch(found)]), sorted(hard)
+        unsure = hard | {hour for hour, _ in corrected}
+        learnt = any([distorted, unsure, self._promote(day, found, set(failed)), self._watch(found)])
+        return News(learnt, sorted(hard), [state for state in failed_whole if state[0] not in unsure])
+
+    def give_up(self, day: Day, conflicts: list[State]) -> None:
+        """Count as infeasible the worst of these states in each hour. The intact grid goes last."""
+        in_order = sorted(conflicts, key=lambda state: state[1] == INTACT)
+        worst = list({state[0]: state for state in reversed(in_order)}.values())
+        broken = unwaived(day.study, day.flow(*np.array(worst).T))[1] > KEPT
+        self.infeasible = self.infeasible.with_states(dict(zip(worst, broken, strict=True)))
+        self.whole.remove(self.infeasible.contingencies)
 
     def bind(self, day: Day) -> bool:
         """Whether any is at a limit, so that the problem from this day on might allow a better one."""
@@ -94,10 +112,11 @@ class Contingencies:
         for state in found.worst_states():
             if state in self.whole or state in self.infeasible.contingencies:
                 continue
-            if state in predicted and (error := broken[state] - max(predicted[state], 0)) > AIM:
-                self._misses[state] += error > self._missed_by.get(state, np.inf) / 2
+            error = broken[state] - max(predicted.get(state, np.inf), 0) if broken[state] < np.inf else np.inf
+            if error > AIM or state in failed:
+                self._misses[state] += state in failed or error > self._missed_by.get(state, np.inf) / 2
                 self._missed_by[state], missed = error, True
-            if (state in failed or self._misses[state] >= _MISSES) and entered[state[0]] < WHOLE_AT_A_TIME:
+            if (error == np.inf or self._misses[state] >= _MISSES) and entered[state[0]] < WHOLE_AT_A_TIME:
                 self.whole.add([state])
                 entered[state[0]] += 1
         return missed or bool(entered)

@@ -16,6 +16,7 @@ from evlab.security import batches
 from evlab.study import Study
 
 _RESTING = 0.02  # tolerances: a day that is this near to a cut rests on it
+_MOST_EARLIER = 3  # cuts for one limit of one state
 _ALIKE = 0.02  # two cuts whose slopes differ by less than this share say the same
 
 
@@ -50,7 +51,9 @@ def with_earlier(fresh: Cuts, earlier: Cuts) -> Cuts:
     differs = (np.abs(old.slope - new.slope) > _ALIKE * np.abs(new.slope).max(axis=1, keepdims=True)).any(axis=1)
     circle = old.radius > 0
     old = old._replace(value=old.value - relief * ~circle, radius=old.radius + relief * circle)
-    return _joined(fresh, old.only(resting & differs))
+    old = old.only(resting & differs)
+    age = pd.Series(old.limit).groupby(list(old[:3])).cumcount().to_numpy()
+    return _joined(fresh, old.only(age < _MOST_EARLIER))
 
 
 def _joined(*parts: Cuts) -> Cuts:

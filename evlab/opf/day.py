@@ -8,7 +8,7 @@ from evlab.dispatch import running, scheduled, unit_setpoints_mw, unit_setpoints
 from evlab.model.units import free_controls
 from evlab.opf.ipopt import Solution
 from evlab.powerflow import Controls, Flow, power_flow
-from evlab.quantities import Floats, Ints
+from evlab.quantities import Bools, Floats, Ints
 from evlab.study import Study, UnitPlan
 
 
@@ -19,7 +19,9 @@ class Day:
     study: Study
     schedule_mw: Floats  # (hours, aggregators)
 
-    def flow(self, hour: Ints, outage: Ints | int, *, sensitivities: bool = False, thorough: bool = True) -> Flow:
+    def flow(
+        self, hour: Ints, outage: Ints | int, *, sensitivities: bool = False, thorough: bool | Bools = True
+    ) -> Flow:
         """The power flow of some states. Sensitivities are to `decisions`."""
         controls = free_controls(self.study) if sensitivities else Controls()
         settings = {"sensitivities": sensitivities, "controls": controls, "thorough": thorough}

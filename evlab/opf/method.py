@@ -10,7 +10,7 @@ from evlab.opf.day import Day
 from evlab.opf.hours import solve_hour
 from evlab.opf.infeasible import find_infeasible
 from evlab.opf.ipopt import FIRST_PRICE, minimise
-from evlab.opf.rounds import Round, has_settled, has_stalled, next_price, outcome
+from evlab.opf.rounds import Round, has_settled, has_stalled, higher_price, outcome
 from evlab.opf.violations import find_violations
 from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
 from evlab.solvers.optimise import Options, Outcome
@@ -44,16 +44,22 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
             return outcome(day, rounds, options, finished=True)
 
         # 4. Add what broke. An hour that has proved hard is solved alone, for a better start.
-        learnt, hard_hours = contingencies.add(day, solution, found, infeasible)
-        for hour in hard_hours:
+        news = contingencies.add(day, solution, found, infeasible)
+        for hour in news.hard_hours:
             day, whole = solve_hour(day, hour, infeasible, options)
             contingencies.whole.update(whole)
-        if learnt or energy is not before:
-            continue
-
-        # 5. With nothing to add, either the day is secure, or it was cheaper to pass a limit than to keep it.
-        if has_settled(rounds, contingencies.bind(day)) or not (price := next_price(rounds[-1], price)):
+        complete = not news.learnt and energy is before
+        if complete and has_settled(rounds, contingencies.bind(day)):
             return outcome(day, rounds, options, finished=True)
+
+        # 5. If it was cheaper to pass a limit than to keep it, raise the price. Beyond that, it cannot be kept.
+        if news.conflicts or (complete and rounds[-1].violation > 0):
+            if not infeasible and (higher := higher_price(rounds[-1], price)):
+                price = higher
+            elif news.conflicts:
+                contingencies.give_up(day, news.conflicts)
+            else:
+                return outcome(day, rounds, options, finished=True)
     return outcome(day, rounds, options, finished=False)
 
 

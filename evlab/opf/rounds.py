@@ -23,7 +23,7 @@ from evlab.solvers.energy import energy_rows
 from evlab.solvers.optimise import Options, Outcome
 
 _FLAT = 1e-5  # of the total: a round that lowers it by less has gained nothing
-_PATIENCE = 4  # rounds
+_PATIENCE = 3  # rounds
 _NO_SOLUTION = 1e5  # tolerances, for ranking rounds
 
 
@@ -76,16 +76,14 @@ def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
 
 
 def has_stalled(rounds: Sequence[Round]) -> bool:
-    """Whether the last few rounds have done little for the violation that remains."""
+    """Whether the last few rounds have failed to halve the violation that remains."""
     violations = [each.violation for each in rounds]
-    return len(rounds) > _PATIENCE and min(violations[-_PATIENCE:]) > 0.9 * min(violations[:-_PATIENCE])
+    return len(rounds) > _PATIENCE and min(violations[-_PATIENCE:]) > 0.5 * min(violations[:-_PATIENCE])
 
 
-def next_price(last: Round, price: float) -> float:
-    """A higher price for passing a limit if the last round passed one, or 0 once the violation outweighs the total."""
-    if last.violation == 0:
-        return price
-    return 0.0 if price >= 1 or (price > FIRST_PRICE and price * last.violation > 1) else 100 * price
+def higher_price(last: Round, price: float) -> float | None:
+    """The next price for passing a limit. None once it is so high that no saving could be worth the violation."""
+    return None if price >= 1 or (price > FIRST_PRICE and price * last.violation > 1) else 100 * price
 
 
 def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bool) -> Outcome:

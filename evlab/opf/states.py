@@ -1,12 +1,12 @@
 """Whole states for the problem, and whether a solution's states are those that the power flow finds."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 
 from evlab.grid import INTACT
-from evlab.limits import excess, in_tolerances, limit_values, permitted
+from evlab.limits import KEPT, excess, in_tolerances, limit_values, permitted
 from evlab.model.network import States
 from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
@@ -18,6 +18,7 @@ from evlab.study import Study
 WHOLE_AT_A_TIME = 4  # the most states that enter an hour in one round. Securing them usually secures others too
 _NEAR_INTACT = np.inf, 40, np.inf  # pu, points of loading and MW: a limit this near gets a row, and keeps it
 _NEAR_AFTER = 0.01, 10, 50
+_MARGINS = 1e-3, 3e-3, 1e-2  # of the demand, for a state that keeps ending with no solution
 _STRICTER, _STRICTEST = 30, 1e5  # the rise of the price on a state's voltage regulators, and its limit
 
 
@@ -28,6 +29,7 @@ class WholeStates(dict[State, float]):
         super().__init__({(hour, INTACT): first_price for hour in hours})
         self._first_price = first_price
         self._broken: dict[State, set[int]] = defaultdict(set)
+        self._collapses, self._recovered, self._on_edge = Counter[State](), set[State](), set[State]()
 
     def add(self, states: Iterable[State]) -> None:
         """Take in contingencies."""
@@ -47,28 +49,56 @@ class WholeStates(dict[State, float]):
         watched = every_limit | ~far | marked(self._broken, list(self), past.shape[1])
         watched &= can_bind(day.study, flow) & np.isfinite(allowed)
         step, strictness = np.searchsorted(hour[intact], hour), np.array(list(self.values()))
+        margin = np.array([self._margin(state, solved) for state, solved in zip(self, flow.solved, strict=True)])
         return States(
-            step, flow, np.nan_to_num(allowed, posinf=0), past, watched, infeasible.tolerance(hour, outage), strictness
+            step,
+            flow,
+            np.nan_to_num(allowed, posinf=0),
+            past,
+            watched,
+            infeasible.tolerance(hour, outage),
+            margin,
+            strictness,
         )
 
     def correct(self, day: Day, solution: Solution, infeasible: Infeasible) -> set[State]:
         """Set the last problem's states beside their power flows, and return those that the next will have better.
 
         A limit that is broken keeps a row from now on. Where IPOPT's voltages are not the power flow's, it has bent the
-        regulators' rule, whose price then rises.
+        regulators' rule, whose price then rises, unless it had to pass a limit even so.
         """
         flow, corrected = day.flow(*np.array(list(self)).T), set()
         past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)
         past[infeasible.limits[flow.hour]] = -np.inf
-        for state, own, error in zip(self, past, error_pu, strict=True):
+        for state, own, error, admitted in zip(self, past, error_pu, _passes_a_limit(solution), strict=True):
             if new := set(np.flatnonzero(own > AIM).tolist()) - self._broken[state]:
                 self._broken[state] |= new
                 corrected.add(state)
             matters = state[1] == INTACT or not (own <= AIM).all()
-            if matters and not error <= AIM * TOLERANCE_PU and self[state] < _STRICTEST:
+            if matters and not admitted and not error <= AIM * TOLERANCE_PU and self[state] < _STRICTEST:
                 self[state] *= _STRICTER
                 corrected.add(state)
         return corrected
+
+    def _margin(self, state: State, solved: bool) -> float:
+        """An optimum can lie on the very edge of collapse, where a power flow fails. It keeps a margin once it has."""
+        if solved and self._collapses[state]:
+            self._recovered.add(state)
+        if not solved:
+            self._collapses[state] += 1
+            self._on_edge |= self._recovered & {state}
+        return (
+            0.0 if solved and state not in self._on_edge else _MARGINS[min(self._collapses[state], len(_MARGINS)) - 1]
+        )
+
+
+def _passes_a_limit(solution: Solution) -> Bools:
+    """For each state, by IPOPT's own account."""
+    passes = np.zeros(len(solution["vm_pu"]), bool)
+    for name, state in solution.form.problem.state_of.items():
+        if len(state):
+            passes[state[solution.passed[name] > KEPT]] = True
+    return passes
 
 
 def standing(study: Study, flow: Flow) -> tuple[Floats, Floats]:

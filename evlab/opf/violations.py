@@ -95,6 +95,9 @@ def find_violations(day: Day, outages: Sequence[int], infeasible: Infeasible, on
     def check(batch: slice) -> float:
         flow = day.flow(hours[batch], out[columns[batch]], thorough=False)
         past = unwaived(study, flow)[1]
+        if (doubtful := past.max(axis=1) == np.inf).any():  # only these are worth the slow search for a solution
+            flow = day.flow(flow.hour, flow.outage, thorough=doubtful)
+            past = unwaived(study, flow)[1]
         past[infeasible.limits[flow.hour] & flow.solved[:, None]] = -np.inf
         by_state[hours[batch], columns[batch]] = past.max(axis=1)
         for hour in np.unique(flow.hour[flow.solved]):
