@@ -7,15 +7,16 @@ from evlab.powerflow import power_flow
 
 def test_the_steps_of_the_calibration(steps):
     limits, wind, lighter, absorbing, stronger, lower = steps.values()
-    assert limits["states past a limit"] == 864 and limits["highest loading %"] == 160
+    assert limits["states past a limit"] == 48 and limits["highest loading %"] == 160
     assert wind["highest loading %"] > 130 > lighter["highest loading %"]
     assert 1.1 < wind["highest pu"] < lighter["highest pu"]
     assert [step["states past a limit"] for step in (absorbing, stronger, lower)] == [0, 0, 0]
     assert lower["highest loading %"] > stronger["highest loading %"]
 
 
-def test_the_stock_unit_at_bus_34_is_past_its_maximum(stock, unit_34):
-    assert power_flow(stock, 0, 0).p_mw[unit_34] > stock.grid.max_p_mw[unit_34] + 1
+def test_the_stock_unit_at_bus_34_is_saturated(stock, unit_34):
+    flow = power_flow(stock, 0, 0)
+    assert np.isclose(flow.p_mw[unit_34], stock.grid.max_p_mw[unit_34]) and flow.participation[unit_34] == 0
 
 
 def test_the_wind_is_strongest_at_night_when_the_load_is_lowest(wind_mw, day):
