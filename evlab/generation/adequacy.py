@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -81,7 +82,7 @@ def check_timing(study: Study, deadline: float = np.inf) -> None:
     rules = [(key, unit) for key in _RULES for unit in np.flatnonzero(getattr(units, key) != _RULES[key]).tolist()]
 
     def possible(kept: list[tuple[str, int]]) -> bool:
-        columns = {key: np.full(len(units.names), lifted) for key, lifted in _RULES.items()}
+        columns: dict[str, Any] = {key: np.full(len(units.names), lifted) for key, lifted in _RULES.items()}
         for key, unit in kept:
             columns[key][unit] = getattr(units, key)[unit]
         generation = replace(study.generators, units=replace(units, **columns))
@@ -90,9 +91,10 @@ def check_timing(study: Study, deadline: float = np.inf) -> None:
     with suppress(NoAnswer):  # the search then finds out for itself
         if not rules or possible(rules) or not possible([]):
             return
-        for rule in list(rules):
-            others = [each for each in rules if each != rule]
-            rules = rules if possible(others) else others
+        for size in (64, 8, 1):  # rules are lifted many at a time at first, which is quicker on a large fleet
+            for lifted in [rules[first : first + size] for first in range(0, len(rules), size)]:
+                others = [each for each in rules if each not in lifted]
+                rules = others if others and not possible(others) else rules
         named = " and ".join(f"unit {units.names[at]}'s {key} of {getattr(units, key)[at]:g}" for key, at in rules)
         fault = "conflict. Ease one of them" if len(rules) > 1 else "does not allow it. Ease it"
         raise InputError(

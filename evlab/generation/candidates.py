@@ -51,6 +51,11 @@ class Candidate:
         return not self.insecure.any() and self.outcome.status != "infeasible"
 
     @property
+    def finished(self) -> bool:
+        """Whether its solve ran to the end."""
+        return self.hopeless is None and self.outcome.status != "not_converged"
+
+    @property
     def violation(self) -> tuple[bool, bool, int, float]:
         """To sort by, least first: no solve, failure, the states with no solution, and the others' excess."""
         broken = self.past[self.past > KEPT]
@@ -96,13 +101,18 @@ class Candidate:
         """Each hour's share of the total for its voltage, losses and fuel. NaN where the solve tells nothing."""
         study, flow = self.outcome.study, self.flow
         fuel = fuel_usd(study.generators.units, self.on, flow.p_mw).sum(axis=1)
-        value = hourly_weights(study) @ [objectives.hourly_voltage(flow), objectives.hourly_losses(flow), 0 * fuel, fuel]
-        return np.where(self.insecure | (self.outcome.marginal is None or self.outcome.status == "not_converged"), np.nan, value)
+        value = hourly_weights(study) @ [
+            objectives.hourly_voltage(flow),
+            objectives.hourly_losses(flow),
+            0 * fuel,
+            fuel,
+        ]
+        return np.where(self.insecure | (not self.finished), np.nan, value)
 
     def value_cuts(self) -> Cuts:
         """Each hour's value, with its slope in the charging. For other units it falls to the least an hour can cost."""
         study, hours = self.outcome.study, np.flatnonzero(~np.isnan(self.hourly_value))
-        if self.outcome.marginal is None:
+        if self.outcome.marginal is None or not len(hours):
             return Cuts()
         value, per_mw = self.hourly_value[hours], np.nan_to_num(self.outcome.marginal[hours])
         fixed_usd, per_mwh, _ = np.array([pieces[0] for pieces in study.generators.units.costs]).T

@@ -51,7 +51,9 @@ def _points(study: Study, on: Bools, demand_mw: Floats) -> tuple[Floats, Floats]
     def cost_usd(total_mw: Floats) -> Floats:
         slack_mw = []
         for own_mw, wanted_mw in zip(set_mw, total_mw, strict=True):
-            corners_mw = np.sort(np.append((np.array([least_mw, most_mw]) - own_mw)[:, share > 0] / share[share > 0], 0))
+            corners_mw = np.sort(
+                np.append((np.array([least_mw, most_mw]) - own_mw)[:, share > 0] / share[share > 0], 0)
+            )
             given_mw = (own_mw + np.outer(corners_mw, share)).clip(least_mw, most_mw).sum(axis=1)
             slack_mw.append(np.interp(wanted_mw, given_mw, corners_mw))
         output_mw = (set_mw[:, None] + np.array(slack_mw)[..., None] * share).clip(least_mw, most_mw)

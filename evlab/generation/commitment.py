@@ -65,7 +65,7 @@ def cheapest(study: Study, charging_mw: Floats | None, gap: float) -> Goal:
 def including(study: Study, wanted: Bools, charging_mw: Floats, gap: float = 1e-3) -> Goal:
     """The goal of running the `wanted` (hours, units), and only then of the least cost."""
     per_usd = cheapest(study, charging_mw, gap).per_usd
-    return Goal(_COST_ASIDE * per_usd, charging_mw, _COST_ASIDE * gap, per_hour_off=_PER_HOUR_OFF * wanted)
+    return Goal(_COST_ASIDE * per_usd, charging_mw, _COST_ASIDE * gap, per_hour_off=np.where(wanted, _PER_HOUR_OFF, 0))
 
 
 def cheapest_including(study: Study, wanted: Bools, schedule_mw: Floats, deadline: float = np.inf) -> Bools | None:
@@ -81,7 +81,7 @@ def cheapest_including(study: Study, wanted: Bools, schedule_mw: Floats, deadlin
 
 
 def can_balance(study: Study, deadline: float = np.inf) -> bool:
-    """Whether some commitment and charging meet the load, with any likely losses and no network. May raise `NoAnswer`."""
+    """Whether some commitment and charging meet the load on a copper plate. May raise `NoAnswer`."""
     free = tuple(np.zeros((1, 3)) for _ in study.generators.units.names)
     form = Matrices(formulate(replace(study, unit_outages=()), Goal(0.0), Network(losses=None), free))
     form.high[form.span["short"]] = form.high[form.span["surplus"]] = TOLERANCE_MW
@@ -260,8 +260,8 @@ def _most_load_mw(study: Study) -> Floats:
 
 
 def _first_tangents_mw(study: Study) -> list[Floats]:
-    curved = (pieces[:, 2].any() for pieces in study.generators.units.costs)
-    return [np.linspace(*ends, _TANGENTS if bent else 1) for *ends, bent in zip(*ranges_mw(study), curved, strict=True)]
+    counts = [_TANGENTS if pieces[:, 2].any() else 1 for pieces in study.generators.units.costs]
+    return [np.linspace(low, high, count) for low, high, count in zip(*ranges_mw(study), counts, strict=True)]
 
 
 def _tangents(units: Units, outputs_mw: list[Floats]) -> tuple[Floats, ...]:

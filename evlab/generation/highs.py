@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from threading import Event, Thread
 from time import monotonic
 
+import casadi as ca
 import highspy
 import numpy as np
 from scipy import sparse
@@ -74,13 +75,13 @@ def minimise(form: Matrices, gap: float, deadline: float, start: Floats | None =
 
 
 def _linear(form: Matrices, expression: Expression) -> tuple[sparse.csr_array, Floats]:
-    found = form.linear(expression)
+    found = form.linear(ca.MX(expression))
     assert found is not None
     return found[0][:, : len(form.low)], found[1]
 
 
 def _model(form: Matrices) -> highspy.HighsLp:
-    rows, (cost, constant) = form.rows(), _linear(form, sum(form.problem.terms.values()))
+    rows, (cost, constant) = form.rows(), _linear(form, sum(form.problem.terms.values(), ca.MX(0)))
     model, matrix = highspy.HighsLp(), rows.matrix[:, : len(form.low)].tocsc()
     model.num_row_, model.num_col_ = matrix.shape
     model.col_cost_, model.offset_ = SIZE * cost.toarray()[0], SIZE * constant[0]

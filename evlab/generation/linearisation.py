@@ -142,9 +142,9 @@ def _differences(
 
 
 def _headroom(study: Study, change_mw: Floats) -> Cuts:
-    """The units' output, with the largest change in losses, stays under their maximum; and likewise over their least."""
+    """The units' total output, with the largest change in losses either way, stays within their limits."""
     scheduled, hours, parts = study.generators.units.scheduled, np.arange(len(change_mw)), []
     for sign, limit_mw in zip((-1.0, 1.0), ranges_mw(study), strict=True):
-        slope = sign * np.concatenate([scheduled, -limit_mw, np.zeros(len(study.aggregators))])
+        slope = sign * np.concatenate([scheduled, -limit_mw, np.zeros(len(study.aggregators))], dtype=float)
         parts.append(Cuts(hours, (sign * change_mw).max(axis=1), np.tile(slope, (len(hours), 1))))
     return join(parts)

@@ -5,8 +5,8 @@ from time import monotonic
 
 from evlab.generation.adequacy import check_timing, given_commitment
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
-from evlab.generation.search_log import Search
 from evlab.generation.search import choose, waiver_baseline
+from evlab.generation.search_log import Search
 from evlab.objectives import with_scales
 from evlab.quantities import Floats
 from evlab.security import PASSED

@@ -23,12 +23,13 @@ from evlab.quantities import Bools
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study
 
-_PATIENCE = 3  # AC solves in a row that may bring nothing
+_PATIENCE = 3  # AC solves in a row that may bring nothing. A small grid gets as many again
 _MOST_ROUNDS = 20  # in one stage
-_SMALL = 3000  # buses x states x units: up to here, AC solves are quick enough to test the cuts' word
-# The gain that is worth an AC solve, over the losses' share of the load: a finer proof than their estimate says nothing.
-_GAP_PER_LOSS = {True: 0.01, False: 0.05}  # on a small grid, and on a large one
+_SMALL = 3000  # buses x states x units: up to here, AC solves are quick enough to put the cuts to the test
 _LESS = 0.95  # a violation must fall to this share of what it was to count as a gain
+_MUCH_LESS = 0.5  # the same for a baseline, whose solves are the slowest of all
+# The gain that is worth a solve, as a part of the losses' share of the load. Their estimate allows no finer proof.
+_GAP_IF_SMALL, _GAP_IF_LARGE = 0.01, 0.05
 
 
 def choose(study: Study, options: Options) -> tuple[Outcome, Search]:
@@ -67,43 +68,45 @@ class _Loop:
 
     def run(self, stage: str) -> Candidate:
         """Propose and solve until nothing promises a gain."""
-        self.stage, self.goal, self.fruitless, self.gap = stage, self._goal(stage), 0, np.nan
-        self.ending = "settled" if self.ending == "rounds" else self.ending
-        last_round = len(self.tried) + _MOST_ROUNDS
+        self.stage, self.goal = stage, self._goal(stage)
+        self.gap, self.fruitless, self.last_round = np.nan, 0, len(self.tried) + _MOST_ROUNDS
+        if self.ending == "rounds":  # that was the stage before
+            self.ending = "settled"
         while not self._out_of_time():
             on = next((on for on in self._suggestions() if on is not None and not self._was_tried(on)), None)
-            if on is None or self._out_of_time():
+            if self._out_of_time() or on is None:
                 break
             before = self.best if self.tried else None
             self._solve(on)
             self.fruitless = 0 if before is None or self._gained(before) else self.fruitless + 1
-            self.gap = self.gap if self.best is before else np.nan
-            if len(self.tried) >= last_round:
-                self.fruitless = _MOST_ROUNDS
-        if not self.tried or self.best.hopeless is not None:  # there must be an answer. With no time left, this only checks it
+            if self.best is not before:
+                self.gap = np.nan
+        if not self.tried or self.best.hopeless is not None:  # with no time left, this only checks the day
             self._solve(self.all_on)
         return self.best
 
     @property
     def best(self) -> Candidate:
         """The least violation comes first, then a solve that finished, then the stage's own measure."""
-        return min(self.tried, key=lambda each: (each.violation, each.outcome.status == "not_converged", self._of(each)))
+        return min(self.tried, key=lambda each: (each.violation, not each.finished, self._measure(each)))
 
     def _suggestions(self) -> Iterator[Bools | None]:
-        """Commitments worth an AC solve, the likeliest first."""
+        """Commitments that are worth an AC solve, the likeliest first."""
+        hurried = monotonic() >= self.halfway
         if not self.tried:
             first = self._propose(self.goal, self.plate)
             yield first.on if first else self.all_on
         elif self.stage == "baseline":
-            yield None if self.best.passed else self._improvement(_PATIENCE - 1)
+            if not self.best.passed and not hurried:
+                yield self._improvement(patience=1)
         else:
-            if not self.best.passed and (len(self.tried) >= _PATIENCE or monotonic() >= self.halfway):
-                yield self._fallback()
+            if not self.best.passed and (len(self.tried) >= _PATIENCE or hurried):
+                yield self._fallback(hurried)
             yield self._improvement(_PATIENCE * (1 + self.small))
             if self.small and self.fruitless < _PATIENCE and self._may_be_misled():
                 yield self._improvement(_PATIENCE, doubting=True)
             if not self.best.passed:
-                yield self._fallback()
+                yield self._fallback(hurried)
             yield self._all_on()
 
     def _improvement(self, patience: int, *, doubting: bool = False) -> Bools | None:
@@ -112,15 +115,18 @@ class _Loop:
         network = learnt_network(self.tried, best if best.passed else self.tried[-1], doubting=doubting)
         known = self._propose(self.goal, replace(network, failed=()), only=best.on)
         found = self._propose(self.goal, network, start=known if best.passed else None)
-        if found is None or known is None:
-            return found and found.on
-        if best.passed and not doubting:
-            self.gap = max(known.value - found.bound, 0.0) / max(abs(known.value - known.penalty), 1e-9)
-        if best.passed:
+        if found is None:
+            return None
+        if known is None:
+            promising = True
+        elif best.passed:
             promising = found.value < known.value - self.goal.gap
+            if not doubting:
+                self.gap = max(known.value - found.bound, 0.0) / max(abs(known.value - known.penalty), 1e-9)
         else:
-            promising = found.penalty < _LESS * known.penalty - PENALTY or found.penalty < PENALTY
-        if promising and self.fruitless >= patience:
+            share = _MUCH_LESS if self.stage == "baseline" else _LESS
+            promising = found.penalty < max(share * known.penalty - PENALTY, PENALTY)
+        if promising and (self.fruitless >= patience or len(self.tried) >= self.last_round):
             self.ending = "rounds" if self.ending == "settled" else self.ending
             return None
         return found.on if promising else None
@@ -130,23 +136,23 @@ class _Loop:
         limited = any(not each.passed or len(each.linear.limits.hour) for each in self.tried)
         return limited or (self.stage == "joint" and self.study.weights[0] > 0)
 
-    def _fallback(self) -> Bools | None:
-        """Every unit that can run in the hours that have failed. Once time is short, in all hours."""
+    def _fallback(self, hurried: bool) -> Bools | None:
+        """Every unit that can run in the hours that have failed. Once half the time has gone, in all hours."""
         failed = np.any([each.insecure for each in self.tried], axis=0)
-        wanted = self.all_on & (failed[:, None] | (not failed.any() or monotonic() >= self.halfway))
+        wanted = self.all_on & (failed[:, None] | (hurried or not failed.any()))
         goal = replace(including(self.study, wanted, self.study.forecast_mw), extra=self.options.extra)
         found = self._propose(goal, self.plate)
-        return found and found.on
+        return found.on if found else None
 
     def _all_on(self) -> Bools | None:
-        """Choosing must never do worse than not choosing. So try all on, unless it loses even with every doubt its way."""
+        """Choosing must not do worse than not choosing, so all on is tried unless it loses even with no losses."""
         if self._was_tried(self.all_on):
             return None
         limits = learnt_network(self.tried, self.best, doubting=True).limits if self.best.passed else NO_CUTS
         found = self._propose(replace(self.goal, charging_mw=None), Network(None, limits), only=self.all_on)
         if found is None:  # no proof if HiGHS failed
             return None if self.best.passed or self.ending != "solver failure" else self.all_on
-        beaten = self.best.passed and found.value > self._of(self.best) - self.goal.gap
+        beaten = self.best.passed and found.value > self._measure(self.best) - self.goal.gap
         return None if beaten or found.penalty > PENALTY else self.all_on
 
     def _goal(self, stage: str) -> Goal:
@@ -156,7 +162,7 @@ class _Loop:
         assert self.plate.losses is not None
         load_mwh = study.load_factor.sum() * abs(study.grid.case_load_mva.real.sum()) + study.forecast_mw.sum()
         share = self.plate.losses.offset.sum() / max(load_mwh, 1e-9)
-        gap = float(np.clip(_GAP_PER_LOSS[self.small] * share, 1e-6, 1e-3))
+        gap = float(np.clip((_GAP_IF_SMALL if self.small else _GAP_IF_LARGE) * share, 1e-6, 1e-3))
         goal, weights = replace(cheapest(study, study.forecast_mw, gap), extra=extra), hourly_weights(study)
         if stage == "in_advance":  # what AC shows of the total tells of the cost only where the two are one
             cost_alone = not any(study.weights) and extra is None
@@ -165,7 +171,7 @@ class _Loop:
         per_deviation = per_total * weights[2] / len(study.aggregators)
         return Goal(per_total * weights[-1], None, gap, per_total, per_deviation, extra=extra)
 
-    def _of(self, candidate: Candidate) -> float:
+    def _measure(self, candidate: Candidate) -> float:
         """What the stage minimises, in its goal's units."""
         if self.stage == "baseline":
             return -float(candidate.on.sum())
@@ -176,7 +182,7 @@ class _Loop:
     def _gained(self, before: Candidate) -> bool:
         best = self.best
         if before.passed:
-            return self._of(best) < self._of(before) - self.goal.gap
+            return self._measure(best) < self._measure(before) - self.goal.gap
         return best.violation < (*before.violation[:-1], _LESS * before.violation[-1])
 
     def _propose(
@@ -196,7 +202,7 @@ class _Loop:
     def _solve(self, on: Bools) -> None:
         label, say = f"commitment {len(self.tried) + 1}", self.options.progress
         options = replace(self.options, progress=lambda line: say(f"{label}: {line}"))
-        screening = options.security and not self.small and self.stage != "baseline"
+        screening = options.security and not self.small and self.stage != "baseline" and on is not self.all_on
         if not (screening and (candidate := screened_out(self.study, on, self.stage))):
             outcome = (least_violating if self.stage == "baseline" else solve_fixed)(self.study, on, options)
             candidate = Candidate(outcome, self.stage, options.security)

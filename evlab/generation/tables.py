@@ -18,7 +18,7 @@ _MOST_LAYERS = 8
 
 def generation_table(study: Study, schedule_mw: Floats) -> pd.DataFrame:
     """A row per hour and unit, wind farms aside, in the intact grid. `vm_pu` is the voltage of the unit's bus."""
-    units, flow = study.generation.units, power_flow(study, schedule_mw)
+    units, flow = study.generators.units, power_flow(study, schedule_mw)
     table = pd.DataFrame(
         {
             "hour": np.repeat(np.arange(HOURS), len(units.names)),
@@ -35,7 +35,7 @@ def generation_table(study: Study, schedule_mw: Floats) -> pd.DataFrame:
 
 def units_table(study: Study) -> pd.DataFrame:
     """A row per unit, wind farms aside. A limit that does not exist is blank."""
-    units, grid = study.generation.units, study.grid
+    units, grid = study.generators.units, study.grid
     columns = {"index": grid.unit_index, "unit": units.names, "min_mw": grid.min_p_mw, "max_mw": grid.max_p_mw}
     table = pd.DataFrame(columns | {name: getattr(units, name) for name in TIMING})
     table["must_run"] = np.asarray(units.must_run, int)
@@ -44,7 +44,7 @@ def units_table(study: Study) -> pd.DataFrame:
 
 def costs_table(study: Study) -> pd.DataFrame:
     """A row per piece of each unit's cost."""
-    units = study.generation.units
+    units = study.generators.units
     rows = [
         (study.grid.unit_index[unit], units.names[unit], *piece)
         for unit in np.flatnonzero(units.scheduled)

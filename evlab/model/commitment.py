@@ -59,7 +59,7 @@ def require_dispatch_rule(problem: Problem, output_mw: ca.MX, least_total_mw: Fl
     weight_mw, case_mw = study.grid.max_p_mw[follows].clip(0), study.grid.case_p_mw[follows]
 
     if study.dispatch == "case" and case_mw.sum() > 0:
-        load_mw = net_load_mw(study) - problem.on @ ca.DM(fixed_mw)
+        load_mw = ca.DM(net_load_mw(study)) - problem.on @ ca.DM(fixed_mw)
         size_mw = (np.abs(net_load_mw(study)) + np.abs(fixed_mw).sum())[:, None]
         set_mw = _case_outputs(problem, on, case_mw, load_mw, size_mw)
         reach = 1 + size_mw / weight_mw[weight_mw > 0].min()
@@ -69,7 +69,8 @@ def require_dispatch_rule(problem: Problem, output_mw: ca.MX, least_total_mw: Fl
         total_mw = least_total_mw - fixed_mw.clip(0).sum()
         subsets = [np.ones(len(follows), bool), *~np.eye(len(follows), dtype=bool)]
         floors = np.column_stack([_lowest_level(total_mw, least_mw, weight_mw, subset) for subset in subsets])
-        set_mw, level = 0, _level(problem, "level", on, floors[:, :1], 1.0, floors[:, 1:])
+        set_mw = ca.MX(*on.shape)
+        level = _level(problem, "level", on, floors[:, :1], 1.0, floors[:, 1:])
         lowest_mw, highest_mw = floors[:, :1] * weight_mw, most_mw + 0 * floors[:, :1]
 
     output, span = output_mw[:, follows], diagonal(most_mw - least_mw)
@@ -113,7 +114,7 @@ def _lowest_level(total_mw: Floats, least_mw: Floats, weight_mw: Floats, running
     return np.where(total_mw > given_mw[0], np.interp(total_mw, given_mw, corners), corners[0])
 
 
-def _case_outputs(problem: Problem, on: Expression, case_mw: Floats, load_mw: ca.MX, size_mw: Floats) -> ca.MX:
+def _case_outputs(problem: Problem, on: Expression, case_mw: Floats, load_mw: Expression, size_mw: Floats) -> ca.MX:
     """The case's outputs, scaled so that the running units meet the load, unless none of those has one."""
     reach = size_mw / case_mw[case_mw > 0].min()
     set_mw = _level(problem, "case scale", on, -reach, reach, -reach) @ diagonal(case_mw)

@@ -157,6 +157,45 @@ def test_a_studys_own_term_counts_in_the_joint_choice(tmp_path, offset):
     assert result.search.chosen.total == pytest.approx(result.objectives.total)
 
 
+def test_a_users_linear_constraints_reach_the_integer_problem(tmp_path):
+    def rules(problem):
+        problem.require(problem.on[3, 2] == 1)
+        problem.require(problem.output_mw[10, 0] <= 60)
+        problem.require(problem.vm_pu[:, 1] >= 0.96)  # only the AC solve can use this one
+
+    result = evlab.solve(small_study(tmp_path, shape=[0.5] * 24), extra=rules)
+    assert result.status == "secure" and len(result.search.rounds) == 1
+    assert [np.flatnonzero(unit).tolist() for unit in result.study.plan.on.T[1:]] == [[10], [3]]
+    assert hourly(result, "p_mw")["1"][10] == pytest.approx(60, abs=0.01)
+
+
+def test_all_on_is_tried_if_moving_the_charging_could_make_it_the_cheapest(tmp_path):
+    """At the forecast there is no room for the second unit in hour 0, and it could not start again that day."""
+    grid = case([(1, 0, 150), (1, 115, 120)], ["2 0 0 2 30 0", "2 0 0 2 10 0"])
+    table, charging = "unit,initial_h,min_down_h\n1#2,1,24", ([10] + [30] * 23, 0, 40)
+    result = evlab.solve(small_study(tmp_path, table=table, grid=grid, shape=[0.5] * 24, charging_mw=charging))
+    assert result.status == "secure" and result.study.plan.on.all()
+    assert result.objectives.cost == pytest.approx(10 * 24 * 120 + 30 * (3100 - 24 * 120), abs=1)
+
+
+@pytest.mark.parametrize("run", [evlab.solve, evlab.check])
+def test_a_ramp_and_a_minimum_time_that_conflict_are_named_before_any_ac_solve(tmp_path, monkeypatch, run):
+    """The large unit is needed in hour 5 alone. It must run for longer, but cannot come down to the other hours."""
+    monkeypatch.setattr(search, "solve_fixed", None)
+    grid = case([(1, 0, 60), (1, 20, 200)], QUADRATIC[:2])
+    table = "unit,min_up_h,min_down_h,ramp_mw_per_h,initial_h\n1,2,2,,1\n1#2,3,1,40,-1"
+    shape = np.where(np.arange(24) == 5, 1.0, 0.1)
+    with pytest.raises(evlab.InputError, match=r": unit 1#2's ramp_mw_per_h of 40 and unit 1#2's min_up_h of 3 conf"):
+        run(small_study(tmp_path, table=table, grid=grid, shape=shape))
+
+
+@pytest.mark.parametrize("security", ["", "[security]\nwaive = true"])
+def test_units_that_cannot_go_low_enough_are_refused_with_waivers_too(tmp_path, security):
+    shape = np.where(np.arange(24) == 4, 0.1, 0.8)
+    with pytest.raises(evlab.InputError, match="in hour 4 the units that must run give at least 50 MW"):
+        small_study(tmp_path, "redispatch = true", shape=shape, more=security)
+
+
 def pocket(folder, generation=f'commitment = "in_advance"\n{FREE}', local_mw=100, **settings):
     """With a line out, the load needs the dear unit beside it from hour 6 on."""
     costs = ["2 0 0 2 10 0", "2 0 0 2 20 300", "2 0 0 2 50 400"]
@@ -192,6 +231,18 @@ def test_waivers_cover_only_what_no_unit_can_mend(tmp_path):
     assert baseline.query("element == 'gen'").value.iloc[-1] == pytest.approx(50, abs=0.5)
 
 
+def test_a_baseline_stops_a_unit_that_breaks_a_limit_and_a_table_counts_from_the_same(tmp_path):
+    """With a line out, the remote unit's least output is too much. The paper's objectives have no scale on that day."""
+    grid = case([(1, 60, 100), (2, 0, 300)], QUADRATIC[:2], lines=["1 2 0.005 0.02 0 40"] * 2)
+    settings = {"grid": grid, "objective": "cost_weight = 1", "more": "[security]\nwaive = true"}
+    study = small_study(tmp_path, 'commitment = "in_advance"', **settings)
+    chosen = evlab.solve(study)
+    assert chosen.status == "secure" and chosen.study.baseline.on.tolist() == [[False, True]] * 24
+    given = evlab.solve(under(study, chosen.study.plan.on))
+    assert given.objectives.cost == pytest.approx(chosen.objectives.cost, rel=1e-9)
+    assert evlab.solve(under(study, np.ones((24, 2), bool))).status == "infeasible"
+
+
 def test_the_loss_of_a_unit_keeps_another_running(tmp_path):
     grid = case([(1, 0, 150), (1, 0, 150), (1, 0, 150)], QUADRATIC)
     result = evlab.solve(small_study(tmp_path, grid=grid, more="[security]\nunit_outages = true"))
@@ -210,7 +261,9 @@ def test_a_time_limit_returns_the_best_secure_answer_so_far(tmp_path, monkeypatc
 
 def test_half_of_a_time_limit_is_kept_for_running_every_unit(tmp_path, monkeypatch):
     study, lines = evlab.load_study(pocket(tmp_path)), []
-    monkeypatch.setattr(search, "monotonic", lambda: monotonic() + 600 * sum(line.endswith("hours") or "$" in line for line in lines))
+    monkeypatch.setattr(
+        search, "monotonic", lambda: monotonic() + 600 * sum(line.endswith("hours") or "$" in line for line in lines)
+    )
     result = evlab.solve(study, progress=lines.append, time_limit_s=1000)
     assert [each.secure for each in result.search.rounds] == [False, True]
     assert result.status == "secure" and hourly(result, "on").all(axis=None)
@@ -274,6 +327,7 @@ def test_committed_is_insecure_under_the_commitment_that_ignores_the_network(com
     first = committed.search.rounds[0]
     stopped = ~first.on[:, committed.study.generation.units.names.index("39")]
     assert not first.secure and stopped[:6].all() and first.insecure[stopped].all()
+    assert np.isnan(first.cost_usd)  # power flows alone ruled it out
 
 
 def test_committed_is_secure_in_advance(committed):
