@@ -58,9 +58,10 @@ def solve() -> None:
     """The secure optimum of the reference study"""
     ours = run("evlab.solve, Benders", jobs.solve, "reference", "benders", 21)
     direct = run("evlab.solve, direct", jobs.solve, "reference", "direct", 21)
-    theirs = run("IPOPT, solve only", jobs.ipopt)
-    print(f"  Benders is {theirs.seconds / ours.seconds:,.0f} times as fast as IPOPT, which is given our Q-limit set")
-    agree("totals against IPOPT", [ours.answer["total"], direct.answer["total"]], theirs.answer["total"], 1e-5)
+    declared = run("evlab.solve, IPOPT with contingencies as needed", jobs.solve, "reference", "ipopt", 5)
+    theirs = run("IPOPT on every state at once, solve only", jobs.ipopt)
+    totals = [each.answer["total"] for each in (ours, direct, declared)]
+    agree("totals against that one model", totals, theirs.answer["total"], 1e-5)
 
 
 def cold() -> None:
@@ -114,12 +115,25 @@ def flow() -> None:
         ours = run(f"{recipe.case}, evlab, 24 copies of the hour", national.optimal_flow, recipe)
         theirs = run(f"{recipe.case}, IPOPT, solve only", national.optimal_flow_by_ipopt, recipe)
         run(f"{recipe.case}, pandapower runopp", national.optimal_flow_by_pandapower, recipe)
-        agree("cost against IPOPT, as a ratio", ours.answer["cost"] / theirs.answer["cost"], 1, 5e-4)
+        agree("cost against IPOPT, as a ratio", ours.answer["cost"] / theirs.answer["cost"], 1, 1e-4)
 
 
 def free() -> None:
-    """A secure day on case1354pegase with free generators, stopped after 15 minutes"""
-    run("case1354pegase, Benders", national.secure_day, Recipe("case1354pegase", free=True), 900)
+    """Days with free generators"""
+    infeasible = "106-110", "206-210", "306-310", "208-210", "308-310"
+    for label, recipe, status in (
+        ("case39 at 80% load", Recipe("case39", 10, 0.8, free=True, waive=False), "secure"),
+        ("case118", Recipe("case118", 10, free=True, waive=False), "secure"),
+        ("RTS-GMLC less five outages", Recipe("case_RTS_GMLC", 10, 0.8, free=True, waive=False, without=infeasible), "secure"),
+        ("case1354pegase, intact", Recipe("case1354pegase", 10, free=True, waive=False, without=None), "intact_only"),
+    ):
+        if run(label, national.free_day, recipe).answer["status"] != status:
+            raise SystemExit(f"This study is meant to end {status}.")
+
+
+def frontier() -> None:
+    """case1354pegase with free generators under N-1, stopped after 15 minutes"""
+    run("case1354pegase", national.free_day, Recipe("case1354pegase", 10, free=True, waive=False), 900)
 
 
 def commitment() -> None:
@@ -134,19 +148,13 @@ def commitment() -> None:
     print(f"  joint saves ${first['cost'] - joint['cost']:,.0f}, or {1 - joint['cost'] / first['cost']:.2%}")
 
 
-def levers() -> None:
-    """A secure day on case118 with free generators"""
-    if run("case118, Benders", national.secure_day, Recipe("case118", 10, free=True)).answer["status"] != "secure":
-        raise SystemExit("This study is meant to end secure.")
-
-
 def operation() -> None:
     """One day of committed in closed loop"""
     run("ControlRoom.run", generation.operated_day, 11)
 
 
 if __name__ == "__main__":
-    every = check, solve, cold, hopeless, growth, tenfold, levers, commitment, operation, large, flow, free
+    every = check, solve, cold, hopeless, growth, tenfold, free, commitment, operation, large, flow, frontier
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")

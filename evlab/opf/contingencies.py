@@ -50,9 +50,7 @@ class Contingencies:
         """The whole states and the cuts of the next problem, which starts from this day."""
         others = {state: limits for state, limits in self._limits.items() if state not in self.whole}
         cuts = with_earlier(fresh_cuts(day, others), self.cuts)
-        self.cuts = cuts._replace(
-            tolerance=self.infeasible.tolerance(cuts.hour, cuts.outage)[range(len(cuts.hour)), cuts.limit]
-        )
+        self.cuts = cuts._replace(tolerance=self.infeasible.tolerance(cuts.hour, cuts.outage, cuts.limit))
         return self.whole.at(day, self.infeasible), self.cuts
 
     def suspects(self, day: Day, found: Violations) -> list[State]:
@@ -90,11 +88,9 @@ class Contingencies:
 
     def _failed(self, day: Day, found: Violations) -> list[State]:
         """The states that have no solution, or that the last problem had and could not secure. Worst first."""
-        predicted = self._predicted(day)
-        broken = found.broken(KEPT).items()
-        return [
-            state for state, past in broken if past == np.inf or state in self.whole or predicted.get(state, 0) > KEPT
-        ]
+        by_cuts = {state for state, past in self._predicted(day).items() if past > KEPT}
+        failed = by_cuts | self.whole.failed(day, self.infeasible)
+        return [state for state, past in found.broken(KEPT).items() if past == np.inf or state in failed]
 
     def _watch(self, found: Violations) -> bool:
         """Watch each limit that is broken or near, in the state where it is worst. Says whether a broken one is new."""

@@ -29,6 +29,7 @@ class WholeStates(dict[State, float]):
         super().__init__({(hour, INTACT): first_price for hour in hours})
         self._first_price = first_price
         self._broken: dict[State, set[int]] = defaultdict(set)
+        self._far = np.zeros((0, 0), bool)  # the limits that the last problem left out
         self._collapses, self._recovered, self._on_edge = Counter[State](), set[State](), set[State]()
 
     def add(self, states: Iterable[State]) -> None:
@@ -46,20 +47,24 @@ class WholeStates(dict[State, float]):
         flow, intact = day.flow(hour, outage), outage == INTACT
         allowed, past = standing(day.study, flow)
         far = past < -np.where(intact[:, None], in_tolerances(grid, *_NEAR_INTACT), in_tolerances(grid, *_NEAR_AFTER))
-        watched = every_limit | ~far | marked(self._broken, list(self), past.shape[1])
-        watched &= can_bind(day.study, flow) & np.isfinite(allowed)
-        step, strictness = np.searchsorted(hour[intact], hour), np.array(list(self.values()))
-        margin = np.array([self._margin(state, solved) for state, solved in zip(self, flow.solved, strict=True)])
+        self._far = far & ~marked(self._broken, list(self), past.shape[1]) & (not every_limit)
+        watched = ~self._far & can_bind(day.study, flow) & np.isfinite(allowed)
         return States(
-            step,
-            flow,
-            np.nan_to_num(allowed, posinf=0),
-            past,
-            watched,
-            infeasible.tolerance(hour, outage),
-            margin,
-            strictness,
+            step=np.searchsorted(hour[intact], hour),
+            flow=flow,
+            allowed=np.nan_to_num(allowed, posinf=0),
+            excess=past,
+            watched=watched,
+            tolerance=infeasible.tolerance(hour[:, None], outage[:, None], np.arange(past.shape[1])),
+            margin=np.array([self._margin(state, solved) for state, solved in zip(self, flow.solved, strict=True)]),
+            strictness=np.array(list(self.values())),
         )
+
+    def failed(self, day: Day, infeasible: Infeasible) -> set[State]:
+        """The last problem's states in which a day breaks a limit that was in that problem."""
+        flow = day.flow(*np.array(list(self)).T)
+        broken = (standing(day.study, flow)[1] > KEPT) & ~self._far & ~infeasible.limits[flow.hour]
+        return {state for state, own in zip(self, broken, strict=True) if own.any()}
 
     def correct(self, day: Day, solution: Solution, infeasible: Infeasible) -> set[State]:
         """Set the last problem's states beside their power flows, and return those that the next will have better.
@@ -87,9 +92,9 @@ class WholeStates(dict[State, float]):
         if not solved:
             self._collapses[state] += 1
             self._on_edge |= self._recovered & {state}
-        return (
-            0.0 if solved and state not in self._on_edge else _MARGINS[min(self._collapses[state], len(_MARGINS)) - 1]
-        )
+        if solved and state not in self._on_edge:
+            return 0.0
+        return _MARGINS[min(self._collapses[state], len(_MARGINS)) - 1]
 
 
 def _passes_a_limit(solution: Solution) -> Bools:

@@ -47,11 +47,11 @@ class Infeasible:
         more = np.flatnonzero((self.limits != earlier.limits).any(axis=1)).tolist()
         return {*more, *(hour for hour, _ in self.contingencies - earlier.contingencies)}
 
-    def tolerance(self, hour: Ints, outage: Ints) -> Floats:
-        """For some states, how much of each limit's excess counts as one tolerance, of shape (states, limits)."""
-        given_up = [state in self.contingencies for state in zip(hour.tolist(), outage.tolist(), strict=True)]
-        usual = np.where(outage == INTACT, _INTACT_FIRST, 1.0)[:, None]
-        return np.where(self.limits[hour] | np.array(given_up, bool)[:, None], _MINOR, usual)
+    def tolerance(self, hour: Ints, outage: Ints, limit: Ints) -> Floats:
+        """How much of each limit's excess counts as one tolerance. `limit` broadcasts with the states."""
+        given_up = [state in self.contingencies for state in zip(hour.flat, outage.flat, strict=True)]
+        minor = self.limits[hour, limit] | np.array(given_up, bool).reshape(hour.shape)
+        return np.where(minor, _MINOR, np.where(outage == INTACT, _INTACT_FIRST, 1.0))
 
 
 @dataclass(frozen=True, eq=False)
