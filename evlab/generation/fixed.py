@@ -8,6 +8,7 @@ from evlab.objectives import with_scales
 from evlab.opf.day import Day
 from evlab.opf.method import optimal_power_flow
 from evlab.quantities import Bools, Floats
+from evlab.security import PASSED, screen
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study, UnitPlan
 
@@ -34,6 +35,10 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     It is the same whatever the study's fleets and objectives. Real costs would press the units against their limits,
     so it draws them to the middle of their ranges instead.
     """
+    if not (study.generators.redispatch or study.generators.voltage_control):
+        planned, nothing = replace(study, plan=UnitPlan(on)), 0 * study.forecast_mw
+        screening = screen(replace(planned, waiver=None), nothing)
+        return Outcome(planned, nothing, screening.status if screening.status in PASSED else "infeasible", screening)
     generation = replace(study.generators, cost_weight=0.0)
     bare = replace(study, weights=(0, 0, 0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
     bare = with_charging_fixed(replace(bare, generation=generation), 0 * bare.forecast_mw)
