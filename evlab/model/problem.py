@@ -105,6 +105,9 @@ class Problem:
         name = name or f"extra {next(self._unnamed)}"
         if name in self.constraints:
             raise InputError(f"the problem already has a constraint named {name!r}. Give this one another name.")
+        if isinstance(condition, ca.DM):  # it compares only numbers, such as a given commitment's, so it is 1 or 0
+            self.constraints[name] = Constraint(ca.MX(1 - condition), False, np.full(condition.numel(), 1e-2))
+            return
         if isinstance(condition, ca.MX) and condition.numel() == 0:
             return
         if not isinstance(condition, ca.MX) or condition.op() not in (ca.OP_LE, ca.OP_LT, ca.OP_EQ):
