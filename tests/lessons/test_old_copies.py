@@ -13,6 +13,8 @@ from tools.shape import NOTEBOOKS, printed
 
 # The code cells of each lesson, with each solution after its exercise. Never edit them.
 RELEASED = json.loads((Path(__file__).parents[1] / "saved" / "lessons_0242ce1.json").read_text(encoding="utf-8"))
+# Lesson 1 asserts that a unit passes its maximum. docs/lecturers.md gives this edit to those who keep such a copy.
+WITHOUT_SATURATION = 'dispatch="case")', 'dispatch="case", saturation=False)'
 
 
 @pytest.mark.slow
@@ -20,6 +22,7 @@ RELEASED = json.loads((Path(__file__).parents[1] / "saved" / "lessons_0242ce1.js
 @pytest.mark.parametrize("name", RELEASED)
 def test_an_old_copy_runs(name, tmp_path):
     shutil.copytree(NOTEBOOKS / "samples", tmp_path / "samples")
-    done = execute(new_notebook(cells=list(map(new_code_cell, RELEASED[name]))), tmp_path / f"{name}.ipynb")
+    cells = [source.replace(*WITHOUT_SATURATION) for source in RELEASED[name]]
+    done = execute(new_notebook(cells=list(map(new_code_cell, cells))), tmp_path / f"{name}.ipynb")
     replies = re.findall(r"^Exercise [\d.]+: (.*)", "".join(map(printed, done.cells)), re.M)
     assert replies == ["waiting for your answer.", "correct."] * 3
