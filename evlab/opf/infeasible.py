@@ -17,7 +17,7 @@ from evlab.model.problem import Problem
 from evlab.model.total import declare_centring
 from evlab.opf.day import Day
 from evlab.opf.ipopt import minimise
-from evlab.opf.states import WholeStates
+from evlab.opf.states import WholeStates, passes_a_limit
 from evlab.opf.violations import Infeasible, State
 from evlab.quantities import Bools, Ints
 from evlab.security import unwaived
@@ -34,16 +34,20 @@ def find_infeasible(day: Day, suspects: Sequence[State], known: Infeasible, opti
         outage = left[0][1]
         options.progress(f"can any dispatch keep the limits? Outage: {day.study.grid.outage_name(outage)}")
         hours = sorted(hour for hour, each in left if each == outage)
-        safest = _safest(day, hours, outage, known, options)
+        safest, lost = _safest(day, hours, outage, known, options)
         broken = _broken(safest, *np.array(left).T, known)
         failed = {state: limits for state, limits in zip(left, broken, strict=True) if limits.any()}
-        known = known.with_states({state: limits for state, limits in failed.items() if state[1] == outage})
+        known = known.with_states({(hour, outage): failed[hour, outage] for hour in lost if (hour, outage) in failed})
         left = [state for state in failed if state[1] != outage]  # one that this dispatch secures needs no solve
     return known
 
 
-def _safest(day: Day, hours: list[int], outage: int, known: Infeasible, options: Options) -> Day:
-    """The decisions that break the least in these hours, in the intact grid and after one outage."""
+def _safest(day: Day, hours: list[int], outage: int, known: Infeasible, options: Options) -> tuple[Day, set[int]]:
+    """The decisions that break the least in these hours, intact and after one outage, and the hours that are lost.
+
+    An hour is lost only if IPOPT itself passes a limit. One in which it merely disagrees with the power flow is not.
+    """
+    lost = set[int]()
     for strictness in _STRICTNESS:
         whole = WholeStates(hours, strictness)
         whole.add((hour, outage) for hour in hours)
@@ -53,12 +57,11 @@ def _safest(day: Day, hours: list[int], outage: int, known: Infeasible, options:
         declare_centring(problem)
         solution = minimise(problem, _PRICE, options, size=1.0)
         day = day.moved_to(solution)
-        whole.correct(day, solution, known)
-        bent = {hour for (hour, _), price in whole.items() if price > strictness}
+        lost |= set(states.flow.hour[passes_a_limit(solution)].tolist())
         failed = problem.hours[_broken(day, problem.hours, outage, known).any(axis=1)]
-        if not (hours := sorted(bent.intersection(failed.tolist()))):
+        if not (hours := [hour for hour in failed.tolist() if hour not in lost]) or monotonic() >= options.deadline:
             break
-    return day
+    return day, lost
 
 
 def _broken(day: Day, hour: Ints, outage: Ints | int, known: Infeasible) -> Bools:

@@ -75,7 +75,7 @@ class WholeStates(dict[State, float]):
         flow, corrected = day.flow(*np.array(list(self)).T), set()
         past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)
         past[infeasible.limits[flow.hour]] = -np.inf
-        for state, own, error, admitted in zip(self, past, error_pu, _passes_a_limit(solution), strict=True):
+        for state, own, error, admitted in zip(self, past, error_pu, passes_a_limit(solution), strict=True):
             if new := set(np.flatnonzero(own > AIM).tolist()) - self._broken[state]:
                 self._broken[state] |= new
                 corrected.add(state)
@@ -97,8 +97,8 @@ class WholeStates(dict[State, float]):
         return _MARGINS[min(self._collapses[state], len(_MARGINS)) - 1]
 
 
-def _passes_a_limit(solution: Solution) -> Bools:
-    """For each state, by IPOPT's own account."""
+def passes_a_limit(solution: Solution) -> Bools:
+    """Whether each state does, by IPOPT's own account."""
     passes = np.zeros(len(solution["vm_pu"]), bool)
     for name, state in solution.form.problem.state_of.items():
         if len(state):
