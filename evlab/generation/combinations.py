@@ -1,7 +1,7 @@
-"""A bound on the fuel under the dispatch rule, from every combination of a few units.
+"""The dispatch rule for a few units, as a choice among every combination of them.
 
-It excludes no commitment, and only saves time. Branch and bound starts with units that are partly on, which escape the
-rule and so seem about 2% cheaper than they are. Without this bound HiGHS takes seconds to close that gap.
+`require_dispatch_rule` suits any fleet, but units that are partly on escape it, and so seem about 2% cheaper than they
+are. HiGHS takes many seconds to close that gap. Here each combination's outputs and fuel are worked out beforehand.
 """
 
 from dataclasses import replace
@@ -11,55 +11,66 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from evlab.dispatch import ranges_mw, unit_setpoints_mw
+from evlab.dispatch import net_load_mw, ranges_mw, unit_setpoints_mw
+from evlab.generation.cuts import Cuts
 from evlab.generators import fuel_usd
 from evlab.model.problem import Problem, constant
 from evlab.quantities import Bools, Floats
 from evlab.study import Study, UnitPlan
 
 MOST_UNITS = 5  # with more, the combinations take longer than they save
-_POINTS = 9  # over an hour's range of demand
+_LEVELS = 7  # of charging, where that is a decision
+_HALVINGS = 60
 
 
-def bound_fuel(problem: Problem, least_mw: Floats, most_mw: Floats) -> None:
-    """Each hour is a mix of combinations, each at some demand. That is likely to be from `least_mw` to `most_mw`."""
-    study, hours = problem.study, len(problem.hours)
-    choices = [(True, False) if unit else (True,) for unit in study.generators.units.scheduled]
-    combinations = np.array(list(product(*choices)))
-    demand_mw = np.linspace(least_mw, most_mw, _POINTS, axis=1)
-    points = [_points(study, on, demand_mw) for on in combinations]
-    total_mw, usd = (np.hstack(each) for each in zip(*points, strict=True))
-    on = np.repeat(combinations, _POINTS + 2, axis=0)
+def declare_combinations(problem: Problem, losses: Cuts, charging_mw: Floats | None) -> ca.MX:
+    """Each hour's outputs and fuel are those of one combination, between two of its levels of charging.
 
-    repeated = np.diff(total_mw, axis=1, prepend=np.nan) == 0
-    repeated[:, :: _POINTS + 2] = False
-    share = problem.variable("combination", np.zeros((hours, len(on))), ~repeated)
+    A combination may also give its least or its most. Returns the MW by which that cannot balance, in each hour.
+    """
+    study, units = problem.study, problem.study.generators.units
+    levels_mw = (
+        np.linspace(study.min_mw, study.max_mw, _LEVELS, axis=1) if charging_mw is None else charging_mw[:, None]
+    )
+    on = np.array(list(product(*[(True, False) if unit else (True,) for unit in units.scheduled])))
+    ends_mw = np.moveaxis(on[..., None] * ranges_mw(study).T, 1, 2)
+    outputs_mw = _balanced_mw(study, losses, on, levels_mw)  # (hours, combinations, levels, units)
+    outputs_mw = np.concatenate([outputs_mw, np.broadcast_to(ends_mw, (len(outputs_mw), *ends_mw.shape))], axis=2)
+    short_mw, surplus_mw = (
+        (sign * _surplus_mw(study, losses, outputs_mw, level_mw)).clip(0)
+        for sign, level_mw in ((-1, levels_mw[:, :1]), (1, levels_mw[:, -1:]))
+    )
+
+    points = np.repeat(on, outputs_mw.shape[2], axis=0)
+    share = problem.variable("combination", np.zeros((len(outputs_mw), len(points))), 1)
+
+    def mixed(values: Floats) -> ca.MX:
+        return ca.sum2(share * values.reshape(share.shape))
+
     problem.equate(ca.sum2(share), 1, "one combination")
-    problem.equate(share @ constant(sparse.csr_array(1.0 * on)), problem.on, "combination's units")
-    problem.equate(ca.sum2(share * total_mw), ca.sum2(problem.unit_mw), "combination's output")
-    problem.require(ca.sum2(share * usd) <= problem.fuel_usd, "combination's fuel", tolerance=0)
+    problem.equate(share @ constant(sparse.csr_array(1.0 * points)), problem.on, "combination's units")
+    problem.equate(ca.horzcat(*map(mixed, np.moveaxis(outputs_mw, -1, 0))), problem.unit_mw, "combination's outputs")
+    problem.fuel_usd = mixed(fuel_usd(units, on[:, None], outputs_mw).sum(axis=-1))
+    return mixed((short_mw + surplus_mw).round(6))
 
 
-def _points(study: Study, on: Bools, demand_mw: Floats) -> tuple[Floats, Floats]:
-    """What these units give and cost at their least, at each demand (hours, points), and at their most."""
-    (least_mw, most_mw), units = on * ranges_mw(study), study.generators.units
-    set_mw = unit_setpoints_mw(replace(study, plan=UnitPlan(np.tile(on, (len(demand_mw), 1)))))
-    share = study.grid.shares(on)
-    total_mw = np.pad(demand_mw, ((0, 0), (1, 1)), constant_values=(-np.inf, np.inf))
-    total_mw = total_mw.clip(least_mw.sum(), most_mw.sum())
+def _balanced_mw(study: Study, losses: Cuts, on: Bools, levels_mw: Floats) -> Floats:
+    """What the rule makes each combination give at each level of charging. Bisection finds the slack."""
+    plans = (UnitPlan(np.tile(each, (len(levels_mw), 1))) for each in on)
+    set_mw = np.stack([unit_setpoints_mw(replace(study, plan=plan)) for plan in plans], axis=1)[:, :, None]
+    set_mw, share = set_mw * study.generators.units.scheduled, study.grid.shares(on)[:, None]
+    least_mw, most_mw = ranges_mw(study)[:, None, None] * on[:, None] if study.saturation else (-np.inf, np.inf)
+    step_mw = (np.abs(ranges_mw(study)).sum() + np.abs(set_mw).max()) / share[share > 0].min()
+    slack_mw = np.zeros((*set_mw.shape[:2], levels_mw.shape[1], 1))
+    for _ in range(_HALVINGS):
+        outputs_mw, step_mw = (set_mw + slack_mw * share).clip(least_mw, most_mw), step_mw / 2
+        slack_mw -= step_mw * np.sign(_surplus_mw(study, losses, outputs_mw, levels_mw))[..., None]
+    return outputs_mw
 
-    def cost_usd(total_mw: Floats) -> Floats:
-        slack_mw = []
-        for own_mw, wanted_mw in zip(set_mw, total_mw, strict=True):
-            corners_mw = np.sort(
-                np.append((np.array([least_mw, most_mw]) - own_mw)[:, share > 0] / share[share > 0], 0)
-            )
-            given_mw = (own_mw + np.outer(corners_mw, share)).clip(least_mw, most_mw).sum(axis=1)
-            slack_mw.append(np.interp(wanted_mw, given_mw, corners_mw))
-        output_mw = (set_mw[:, None] + np.array(slack_mw)[..., None] * share).clip(least_mw, most_mw)
-        return fuel_usd(units, on, output_mw).sum(axis=-1)
 
-    # A chord lies above a convex cost by at most twice what it does at its middle, so its ends come down by that.
-    usd, middle_usd = cost_usd(total_mw), cost_usd((total_mw[:, 1:-2] + total_mw[:, 2:-1]) / 2)
-    above_usd = np.pad(usd[:, 1:-2] + usd[:, 2:-1] - 2 * middle_usd, ((0, 0), (2, 2))).clip(0)
-    return total_mw, usd - np.maximum(above_usd[:, 1:], above_usd[:, :-1])
+def _surplus_mw(study: Study, losses: Cuts, outputs_mw: Floats, levels_mw: Floats) -> Floats:
+    """What outputs give beyond the load, the charging and the losses, of shape (hours, combinations, levels)."""
+    delivered = 1 - losses.slope[:, : outputs_mw.shape[-1]]
+    drawn = 1 + losses.slope[:, -levels_mw.shape[-1] :]
+    demand_mw = (net_load_mw(study) + losses.offset)[:, None] + np.einsum("hla,ha->hl", levels_mw, drawn)
+    return np.einsum("hclu,hu->hcl", outputs_mw, delivered) - demand_mw[:, None]

@@ -139,7 +139,6 @@ def formulate(study: Study, goal: Goal, network: Network, costs: tuple[Floats, .
     declare_wind(problem)
     declare_charging(problem, study.forecast_mw)
     starts_usd = declare_commitment(problem)
-    declare_fuel(problem, costs)
     require_energy(problem, energy_rows(study))
     require_ramps(problem)
     require_reserve(problem)
@@ -151,8 +150,14 @@ def formulate(study: Study, goal: Goal, network: Network, costs: tuple[Floats, .
         require_reserve(problem, ca.sum2(paid_mw) - moved_mw, "reserve in advance")
     paid = ca.horzcat(problem.output_mw, problem.on, paid_mw)
     _require_balance(problem, network, paid, ca.sum2(paid_mw))
-    if network.losses is not None:
-        _require_outputs_near_rule(problem, goal, ca.sum2(paid_mw))
+    few = study.generators.units.scheduled.sum() <= combinations.MOST_UNITS
+    if few and not study.generators.redispatch and network.losses is not None:
+        unbalanced_mw = combinations.declare_combinations(problem, network.losses, goal.charging_mw)
+        problem.add_to_total(PENALTY / TOLERANCE_MW * unbalanced_mw, "penalty")
+    else:
+        declare_fuel(problem, costs)
+        if network.losses is not None:
+            _require_outputs_near_rule(problem, goal, ca.sum2(paid_mw))
     _require_limits(problem, network)
 
     problem.add_to_total(_hourly_value(problem, goal, network, paid), "hours")
@@ -176,7 +181,8 @@ def _require_balance(problem: Problem, network: Network, decisions: ca.MX, charg
     """The units meet the load, the charging and the losses, and could do so without any one whose loss is studied."""
     study, most_mw = problem.study, ranges_mw(problem.study)[1]
     if network.losses is None:
-        losses_mw = problem.variable("losses_mw", 0, MOST_LOSSES * _most_load_mw(study))
+        load_mw = study.load_factor * np.abs(study.grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1)
+        losses_mw = problem.variable("losses_mw", 0, MOST_LOSSES * load_mw)
     else:
         losses_mw = network.losses.of(decisions)
     short, surplus = (_penalised(problem, name, len(problem.hours), TOLERANCE_MW) for name in ("short", "surplus"))
@@ -191,11 +197,8 @@ def _require_outputs_near_rule(problem: Problem, goal: Goal, charging_mw: ca.MX)
     """Without redispatch the outputs follow the dispatch rule. With a range, they stay near its day at the forecast."""
     study, generation = problem.study, problem.study.generators
     if not generation.redispatch:
-        ends_mw = [study.min_mw, study.max_mw] if goal.charging_mw is None else [goal.charging_mw] * 2
-        least_mw, most_mw = net_load_mw(study) + np.sum(ends_mw, axis=2)
-        require_dispatch_rule(problem, problem.unit_mw, least_mw)
-        if generation.units.scheduled.sum() <= combinations.MOST_UNITS:
-            combinations.bound_fuel(problem, least_mw, most_mw + MOST_LOSSES * _most_load_mw(study))
+        least_mw = study.min_mw if goal.charging_mw is None else goal.charging_mw
+        require_dispatch_rule(problem, problem.unit_mw, net_load_mw(study) + least_mw.sum(axis=1))
     elif generation.redispatch_range_mw is not None:
         reach_mw = np.full(problem.on.shape, generation.redispatch_range_mw)
         moved_mw, forecast_mw = problem.variable("redispatch_mw", -reach_mw, reach_mw), study.forecast_mw.sum(axis=1)
@@ -253,10 +256,6 @@ def _add_extra(problem: Problem, extra: Callable[[Problem], None], weight: float
 
     problem.constraints = {name: each for name, each in problem.constraints.items() if usable(each.excess)}
     problem.terms = own_terms | {"extra": weight * sum(filter(usable, problem.terms.values()), ca.MX(0))}
-
-
-def _most_load_mw(study: Study) -> Floats:
-    return study.load_factor * np.abs(study.grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1)
 
 
 def _first_tangents_mw(study: Study) -> list[Floats]:

@@ -127,7 +127,7 @@ def test_outputs_follow_the_rule_or_stay_near_it(tmp_path, keys, cheap_mw):
 
 
 @pytest.mark.parametrize("dispatch", ["proportional", "case"])
-@pytest.mark.parametrize("most_units", [0, 5], ids=["alone", "with the bound from combinations"])
+@pytest.mark.parametrize("most_units", [0, 3], ids=["as rows", "as combinations"])
 def test_the_rule_saturates_as_the_power_flow_does(tmp_path, monkeypatch, dispatch, most_units):
     """The second unit rests on its minimum, and under the case's outputs the third on its maximum."""
     monkeypatch.setattr(combinations, "MOST_UNITS", most_units)
