@@ -2,7 +2,7 @@
 
 import json
 import tomllib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -11,7 +11,6 @@ from time import monotonic
 import numpy as np
 from pandapower import pandapowerNet
 
-from evlab.api import solve
 from evlab.dispatch import net_load_mw, running
 from evlab.errors import WARNING, InputError
 from evlab.generation.fixed import least_violating, solve_fixed
@@ -42,16 +41,18 @@ _BUSY_HOURS = (12, 18, 20)  # the peaks of the load and of the default fleet
 _CHARGING_SHARE = 0.1  # the most that peak charging adds to peak load
 _MW_PER_VEHICLE = 0.0011  # at the default fleet's peak
 _UNSOLVED = 1e4  # the cost of an hour with no power flow, beside about 1 for the first tenth of the load given up
-_ITERATIONS = 15  # a first study should solve easily
 _FEWEST, _MOST = 20, 1_000_000  # vehicles in a fleet
-_FEW_WAIVED = 0.045  # of the states; the load is lowered for this, but not below
-_LEAST_SCALE = 0.3
-_MOST_TO_FREE = 60_000  # buses x outages; on a larger grid, trying free generators takes minutes
-# These keep `new` under a minute on 300 buses, where reading, choosing the load and a solver's last step take 20 s.
-_SEARCH_S = 36.0  # from the choice of the load to the last trial of a fleet
-_SOLVING_S = 20.0  # after this much of it, a fleet is judged by power flows alone, which are quicker than a solve
-_FREEING_S = 13.0  # for each of the two solves that try free generators
-_MENDABLE = 200  # tolerances: the room that free generators are expected to make at a limit
+_FREE_SCALES = (0.6, 0.8, 1.0)  # the loads at which free generators are tried. A light one is the quickest to solve
+_FEW_WAIVED = 0.045  # of the states; the load is lowered for this
+_CORRECTABLE = 200  # tolerances: the room that free generators are expected to make at a limit
+_MOST_FOR_IPOPT = 60_000  # buses x outages; on a larger grid, one round can take most of a minute
+# These keep `new` under a minute on 300 buses, with time to load the libraries and for a solver's last step.
+_SEARCH_S = 45.0  # in all
+_COSTING_S = 8.0  # of that, for the solve with costs
+_FREEING_S = 20.0  # and for the days with free generators and no charging
+
+Build = Callable[["Starter"], Study]
+Say = Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -76,20 +77,57 @@ class Starter:
         """The commented study file."""
         return render("study.toml.j2", {"toml": _toml}, **asdict(self), shape=_SHAPES[self.shape_name])
 
+    def noting(self, note: str) -> "Starter":
+        """The same choices, with one more thing to tell the user."""
+        return replace(self, notes=(*self.notes, note))
 
-def choose_starter(
-    read: Callable[[bool], pandapowerNet], case: str, say: Callable[[str], None] = lambda step: None
-) -> Starter:
+
+def choose_starter(read: Callable[[bool], pandapowerNet], case: str, say: Say = lambda step: None) -> Starter:
     """Make the choices for a grid that the study will name as `case`. `read(separate_units)` gives its net.
 
-    The search has a time limit, and a note says what that left untried.
+    Power flows alone give a study of charging. It gains costs, and then free generators, only if IPOPT solves it so
+    within the time limit. A note says what was left out.
     """
+    deadline = monotonic() + _SEARCH_S
 
     def build(starter: Starter) -> Study:
         keys = check_keys(tomllib.loads(starter.text()))
         return build_study(keys, Path("study.toml"), read(keys.generation is not None))
 
-    grid = Grid.from_net(net := read(False))
+    say("choosing the load and the dispatch")
+    sites = _at_largest_loads(read(False), case)
+    sites = _with_load(sites, build(sites))
+    study = build(sites)
+    uncharged = screen(study, 0 * study.forecast_mw)
+    say("choosing the aggregators")
+    starter = _with_hosted_fleet(_with_fleet(sites, study, uncharged), build, deadline, say)
+
+    if len(study.outages) * len(study.grid.bus_names) > _MOST_FOR_IPOPT:
+        return starter.noting("Costs and free generators were not tried, as the grid is large. [generation] adds them.")
+    try:
+        build(replace(sites, costs=True))
+        sites = replace(sites, costs=True)
+    except InputError as error:
+        why = str(error).rpartition("[generation]: ")[2].partition(". ")[0]
+        sites, starter = (each.noting(f"The study has no costs, as {why}.") for each in (sites, starter))
+    if sites.costs:
+        say("trying the case's costs")
+        starter = _with_costs(starter, build, min(deadline, monotonic() + _COSTING_S))
+    if uncharged.secure.all():
+        return starter
+    try:
+        return _with_free_generators(sites, build, (~uncharged.secure).mean(), deadline, say) or starter
+    except InputError:  # the reader may refuse the units, which the study then leaves alone
+        return starter
+    except TimeoutError:
+        return starter.noting(
+            "Free generators took too long to try, so they follow the dispatch rule. [generation] can free them."
+        )
+
+
+def _at_largest_loads(net: pandapowerNet, case: str) -> Starter:
+    """A study with an aggregator at each bus that might get one."""
+    grid = Grid.from_net(net)
     load_mw = grid.case_load_mva.real
     if load_mw.sum() <= 0:
         raise InputError(f"{case}: has no load. Add its loads, since losses are judged as a share of them.")
@@ -97,62 +135,22 @@ def choose_starter(
     starter = Starter(case, grid.branch_names[grid.splits.argmin()], tuple(grid.bus_names[bus] for bus in largest))
     while net.load.name.astype(str).str.fullmatch(starter.prefix + r"\d+").any():
         starter = replace(starter, prefix=starter.prefix + "_")
-    say("choosing the load and the dispatch")
-    starter = _with_load(starter, build(starter))
-
-    deadline, solving_until = monotonic() + _SEARCH_S, monotonic() + _SOLVING_S
-    starter, study, uncharged = _with_generators(_with_costs(starter, build), build, say)
-
-    say("choosing the aggregators' buses")
-    room_mw = _room_mw(study)
-    best = np.argsort(-room_mw, kind="stable")[:_AGGREGATORS]
-    fleet_mw = _CHARGING_SHARE * starter.scale * load_mw.sum() / len(best)
-    vehicles = min(min(fleet_mw, room_mw[best].min()) / _MW_PER_VEHICLE, _MOST)
-    starter = replace(starter, buses=tuple(starter.buses[at] for at in sorted(best)))
-    starter = replace(starter, waive=not uncharged.secure.all())
-
-    while True:
-        starter = replace(starter, vehicles=max(int(float(f"{vehicles:.2g}")), _FEWEST))
-        if monotonic() >= deadline:
-            return _untried(starter)
-        say(f"trying {starter.vehicles:,} vehicles at each bus")
-        if starter.free:
-            day = replace(build(starter), plan=study.baseline, baseline=study.baseline)
-            if solve_fixed(day, running(day), Options(deadline=deadline)).status in PASSED:
-                return starter
-        elif (flexibility := _flexibility(build(replace(starter, flexibility=1.0)))) is not None:
-            trial = replace(starter, flexibility=flexibility)
-            left_s = solving_until - monotonic()
-            if left_s <= 0 or solve(build(trial), max_iterations=_ITERATIONS, time_limit_s=left_s).status in PASSED:
-                return trial
-        if starter.vehicles > _FEWEST:
-            vehicles /= 2
-        elif len(starter.buses) > 1:
-            starter = replace(starter, buses=(study.grid.bus_names[largest[best[0]]],))
-        else:
-            note = "Even this smallest fleet breaks a limit, so the solve may find no schedule. It will say why."
-            return replace(starter, flexibility=1.0, notes=(*starter.notes, WARNING + note))
-
-
-def _untried(starter: Starter) -> Starter:
-    note = "The search ran out of time before it found a secure schedule. If the solve finds none, lower `vehicles`."
-    return replace(starter, flexibility=1.0, notes=(*starter.notes, WARNING + note))
+    return starter
 
 
 def _with_load(starter: Starter, study: Study) -> Starter:
     """The day that strays least from the case while the intact grid solves, has spare power and breaks few limits."""
     grid = study.grid
     options: list[tuple[float, Starter]] = []
-    share = grid.circuit.share[grid.circuit.unit_bus]
     for name, scale, dispatch in product(_SHAPES, _SCALES, _DISPATCHES):
         strays = _strays(name, scale) + 0.5 * (dispatch != "case")
         if (dispatch == "case" and grid.case_p_mw.sum() <= 0) or any(strays >= cost for cost, _ in options):
             continue
         day = replace(study, load_factor=scale * np.array(_SHAPES[name]), dispatch=dispatch)
         flow = power_flow(day, np.zeros(len(study.names)))
-        flat_out = (share > 0) & (flow.p_mw + share * _CHARGING_SHARE * flow.load_mw[:, None] > grid.max_p_mw)
+        short = (grid.max_p_mw - flow.p_mw) @ (grid.unit_share > 0) < _CHARGING_SHARE * flow.load_mw
         broken = (excess(day, flow) > KEPT).sum() / HOURS
-        cost = strays + _UNSOLVED * (~flow.solved).sum() + 100 * flat_out.any(axis=1).sum() + 4 * np.sqrt(broken)
+        cost = strays + _UNSOLVED * (~flow.solved).sum() + 100 * short.sum() + 4 * np.sqrt(broken)
         options.append((cost, replace(starter, shape_name=name, scale=scale, dispatch=dispatch)))
     cost, starter = min(options, key=lambda option: option[0])
     if cost >= _UNSOLVED:
@@ -167,68 +165,97 @@ def _strays(shape_name: str, scale: float) -> float:
     return 50 * list(_SHAPES).index(shape_name) + 10 * (1 / scale - 1)
 
 
-def _with_costs(starter: Starter, build: Callable[[Starter], Study]) -> Starter:
-    """Take the case's costs if every unit has one."""
-    try:
-        build(costed := replace(starter, costs=True))
-    except InputError as error:
-        why = str(error).rpartition("[generation]: ")[2].partition(". ")[0]
-        return replace(starter, notes=(f"The study has no costs, as {why}.",))
-    return costed
+def _with_fleet(sites: Starter, study: Study, uncharged: Screening) -> Starter:
+    """The sites with the most room, the roomiest first, and a fleet that the sensitivities say they can host."""
+    room_mw = _room_mw(study)
+    best = np.argsort(-room_mw, kind="stable")[:_AGGREGATORS]
+    fleet_mw = _CHARGING_SHARE * sites.scale * study.grid.case_load_mva.real.sum() / len(best)
+    starter = replace(sites, buses=tuple(sites.buses[at] for at in best), waive=not uncharged.secure.all())
+    return _with_vehicles(starter, min(fleet_mw, room_mw[best].min()) / _MW_PER_VEHICLE)
 
 
-def _with_generators(
-    starter: Starter, build: Callable[[Starter], Study], say: Callable[[str], None]
-) -> tuple[Starter, Study, Screening]:
-    """Free the generators if that leaves fewer states to waive. Also gives the study, and its day with no charging."""
-    study = build(starter)
-    uncharged = screen(study, 0 * study.forecast_mw)
-    if uncharged.secure.all():
-        return starter, study, uncharged
-    if len(study.outages) * len(study.grid.bus_names) > _MOST_TO_FREE:
-        note = "Free generators were not tried, as the grid is large."
-        return replace(starter, notes=(*starter.notes, note)), study, uncharged
-    say("trying free outputs and set-points, at each level of load")
-    try:
-        freed, share = _with_free_load(replace(starter, free=True), build(replace(starter, free=True)))
-        held = replace(study, load_factor=freed.scale * np.array(_SHAPES[freed.shape_name]))
-        if share < (~screen(held, 0 * study.forecast_mw).secure).mean():
-            baseline = _least_violating_in_time(build(freed))
-            return freed, replace(baseline.study, baseline=baseline.study.plan), baseline.screening
-    except InputError:  # the reader may refuse the units, which the study then leaves alone
-        pass
-    except TimeoutError:
-        note = "Free generators took too long to try, so they follow the dispatch rule. [generation] can free them."
-        starter = replace(starter, notes=(*starter.notes, note))
-    return starter, study, uncharged
+def _with_vehicles(starter: Starter, vehicles: float) -> Starter:
+    return replace(starter, vehicles=int(np.clip(float(f"{vehicles:.2g}"), _FEWEST, _MOST)))
 
 
-def _least_violating_in_time(study: Study) -> Outcome:
-    """The best that free generators do with no charging. Raises TimeoutError if that takes too long."""
-    deadline = monotonic() + _FREEING_S
-    found = least_violating(study, running(study), Options(deadline=deadline))
-    if found.status == "not_converged" and monotonic() >= deadline:
-        raise TimeoutError
-    return found
+def _ever_smaller(starter: Starter, say: Say) -> Iterator[Starter]:
+    """The fleet, halved again and again, and at last at one bus alone."""
+    while True:
+        say(f"trying {starter.vehicles:,} vehicles at each bus")
+        yield starter
+        if starter.vehicles > _FEWEST:
+            starter = _with_vehicles(starter, starter.vehicles / 2)
+        elif len(starter.buses) > 1:
+            starter = replace(starter, buses=starter.buses[:1])
+        else:
+            return
 
 
-def _with_free_load(starter: Starter, study: Study) -> tuple[Starter, float]:
-    """The day nearest to the case's on which free generators leave few states broken, and the share of those.
+def _with_hosted_fleet(starter: Starter, build: Build, deadline: float, say: Say) -> Starter:
+    """The largest fleet for which power flows show a secure schedule."""
+    note = "Even this smallest fleet breaks a limit, so the solve may find no schedule. It will say why."
+    for trial in _ever_smaller(replace(starter, flexibility=1.0), say):
+        if monotonic() >= deadline:
+            note = "The search ran out of time before it found a secure schedule. If need be, lower `vehicles`."
+            break
+        if (flexibility := _flexibility(build(trial))) is not None:
+            return replace(trial, flexibility=flexibility)
+    return trial.noting(WARNING + note)
 
-    One solve serves every day, as its 24 hours are levels of load.
+
+def _with_costs(starter: Starter, build: Build, deadline: float) -> Starter:
+    """Take the case's costs if the study then solves in time."""
+    study = build(costed := replace(starter, costs=True))
+    if monotonic() < deadline and solve_fixed(study, running(study), Options(deadline=deadline)).status in PASSED:
+        return costed
+    return starter.noting(
+        "The study has no costs, as a short solve with them found no schedule. [generation] adds them."
+    )
+
+
+def _with_free_generators(sites: Starter, build: Build, broken: float, deadline: float, say: Say) -> Starter | None:
+    """A study with free outputs and set-points, if less than this share of its states is `broken` with no charging.
+
+    Raises TimeoutError if the time is up before one has solved.
     """
+    days, until = list[tuple[Starter, Outcome, float]](), min(deadline, monotonic() + _FREEING_S)
+    sites = replace(sites, free=True)
+    for day in _within_the_units_range(sites, build(sites)):
+        say(f"trying free outputs and set-points at load x {day.scale:g}")
+        study = build(day)
+        if monotonic() >= until:
+            break
+        baseline = least_violating(study, running(study), Options(deadline=until))
+        if baseline.status != "not_converged" and (share := (~baseline.screening.secure).mean()) < broken:
+            days.append((day, baseline, share))
+    if not days:
+        if monotonic() >= until:
+            raise TimeoutError
+        return None
+
+    def rank(each: tuple[Starter, Outcome, float]) -> tuple[bool, float]:
+        return each[2] > _FEW_WAIVED, _strays(each[0].shape_name, each[0].scale) + 100 * each[2]
+
+    day, baseline, _ = min(days, key=rank)
+    plan = baseline.study.plan
+    for trial in _ever_smaller(_with_fleet(day, replace(baseline.study, baseline=plan), baseline.screening), say):
+        if monotonic() >= deadline:
+            raise TimeoutError
+        study = replace(build(trial), baseline=plan if trial.waive else None)
+        if solve_fixed(study, running(study), Options(deadline=deadline)).status in PASSED:
+            return trial
+    return None
+
+
+def _within_the_units_range(starter: Starter, study: Study) -> Iterator[Starter]:
+    """At each level of load that leaves power for charging, the deepest day for which the units can go low enough."""
     grid, load_mw = study.grid, study.grid.case_load_mva.real.sum()
     others_mw = study.load_factor[0] * load_mw - net_load_mw(study)[0]
-    lowest = max((grid.min_p_mw.sum() + others_mw) / load_mw, _LEAST_SCALE * min(_WEEKDAY))
-    highest = min((grid.max_p_mw.sum() + others_mw) / load_mw / (1 + _CHARGING_SHARE), 1.0)
-    days = [(name, scale) for name, scale in product(_SHAPES, _SCALES) if _LEAST_SCALE <= scale <= highest]
-    if not (days := [(name, scale) for name, scale in days if scale * min(_SHAPES[name]) >= lowest]):
-        return starter, 1.0
-    ladder = replace(study, load_factor=np.linspace(lowest, max(scale for _, scale in days), HOURS))
-    broken = (~_least_violating_in_time(ladder).screening.secure).mean(axis=1)
-    share = {day: np.interp(np.multiply(_SHAPES[day[0]], day[1]), ladder.load_factor, broken).mean() for day in days}
-    name, scale = min(days, key=lambda day: (share[day] > _FEW_WAIVED, _strays(*day) + 100 * share[day]))
-    return replace(starter, shape_name=name, scale=scale), share[name, scale]
+    lowest = (grid.min_p_mw.sum() + others_mw) / load_mw
+    highest = (grid.max_p_mw.sum() + others_mw) / load_mw / (1 + _CHARGING_SHARE)
+    for scale in _FREE_SCALES:
+        if scale <= highest and (names := [name for name in _SHAPES if scale * min(_SHAPES[name]) >= lowest]):
+            yield replace(starter, scale=scale, shape_name=names[0])
 
 
 def _room_mw(study: Study) -> Floats:
@@ -240,11 +267,12 @@ def _room_mw(study: Study) -> Floats:
         past, slope = excess(study, flow)[flow.solved], excess_per_mw(study, flow)[flow.solved]
         left = np.maximum(waived(study, flow)[flow.solved] - past, 0) + SOLVED
         if study.baseline is not None:  # free generators make room, but they have done their best for a waived limit
-            left += _MENDABLE * (past <= KEPT)
+            left += _CORRECTABLE * (past <= KEPT)
             left[:, -2 * len(study.grid.unit_index) :] = np.inf
         reach_mw = left[..., None] / np.maximum(slope, 1e-12)
         room_mw[row] = np.minimum(room_mw[row], reach_mw.min(axis=(0, 1), initial=np.inf))
-    return np.median(room_mw, axis=0)
+    # A solve that fails is slow, so free generators get a cautious first fleet.
+    return np.median(room_mw, axis=0) if study.baseline is None else room_mw.min(axis=0) / 2
 
 
 def _flexibility(study: Study) -> float | None:

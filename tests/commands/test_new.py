@@ -19,7 +19,7 @@ from tests.studies import with_charging
 @pytest.fixture
 def unhurried(monkeypatch):
     """No time limit, so that a slow machine makes the same choices."""
-    for limit in ("_SEARCH_S", "_SOLVING_S", "_FREEING_S"):
+    for limit in ("_SEARCH_S", "_COSTING_S", "_FREEING_S"):
         monkeypatch.setattr(_starter, limit, 1e6)
 
 
@@ -41,7 +41,8 @@ def test_a_study_on_a_file_runs_at_once_wherever_it_is_moved(tmp_path, unhurried
 
 
 @pytest.mark.parametrize("name", ["case33bw", "case_ieee30"])
-def test_a_study_on_a_named_grid_runs_at_once(tmp_path, unhurried, name):
+def test_a_study_on_a_named_grid_runs_at_once(tmp_path, name):
+    """Whatever the time limits left out."""
     assert main(["new", str(tmp_path), "--grid", name]) == 0
     result = evlab.solve(evlab.load_study(tmp_path))
     assert result.status in ("secure", "secure_with_waivers", "intact_only") and result.screening.solved[:, 0].all()
@@ -101,16 +102,23 @@ def test_a_day_with_no_charging_to_choose_gives_a_result(tmp_path, generation):
     assert evlab.solve(replace(idle, waiver=None, generation=None)).status == "infeasible"
 
 
-@pytest.mark.parametrize("limit", ["_SEARCH_S", "_SOLVING_S", "_FREEING_S"])
+@pytest.mark.parametrize("limit", ["_SEARCH_S", "_COSTING_S", "_FREEING_S"])
 @pytest.mark.usefixtures("unhurried")
 def test_a_search_that_runs_out_of_time_writes_a_study_and_says_what_it_left(tmp_path, monkeypatch, capsys, limit):
     monkeypatch.setattr(_starter, limit, 0.0)
-    monkeypatch.setattr(_starter, "_MOST_TO_FREE", 10**9 * (limit == "_FREEING_S"))
     assert main(["new", str(tmp_path), "--grid", "case9"]) == 0
     said, study = capsys.readouterr().out, evlab.load_study(tmp_path)
-    assert ("ran out of time" in said, "took too long" in said) == (limit == "_SEARCH_S", limit == "_FREEING_S")
-    assert not study.generation.redispatch
-    assert limit == "_SEARCH_S" or evlab.solve(study).status == "secure_with_waivers"
+    assert ("ran out of time" in said, "took too long" in said) == (limit == "_SEARCH_S", limit != "_COSTING_S")
+    assert bool(study.generation and study.generation.redispatch) == (limit == "_COSTING_S")
+    assert limit == "_SEARCH_S" or evlab.solve(study).status in ("secure", "secure_with_waivers")
+
+
+def test_a_large_grid_gets_a_study_of_charging_alone(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(_starter, "_MOST_FOR_IPOPT", 0)
+    assert main(["new", str(tmp_path), "--grid", "case9"]) == 0
+    assert "as the grid is large" in capsys.readouterr().out
+    result = evlab.solve(evlab.load_study(tmp_path))
+    assert (result.method, result.status) == ("benders", "secure_with_waivers")
 
 
 @needs_pglib
