@@ -35,6 +35,7 @@ KEPT_SHARE = 0.97  # of a margin, for it to count as kept: the last few percent 
 _THIN = 5.0  # tolerances: a share of a margin under this means little, so it is kept as strictly as the limit
 _SLIP = 0.3  # tolerances by which a row may be passed, well inside the 1 that the AC check allows
 _DAMPING = 1e-4  # the curvature of a move by a variable's usual size, since a linear cost has none of its own
+_STILL = 1e-3  # of each range: an hour that a step moves less than this keeps its linearisation
 _MOST_CUTS = 30  # rounds of adding limits on what the vehicles can draw, in one step
 
 
@@ -156,12 +157,14 @@ class Planner:
         for radius in np.geomspace(0.4, 0.02, steps):
             start, before = self.x, self.network
             self.step(radius=radius)
-            self.linearise(hours)
+            if not (moved := np.flatnonzero(self._moved_from(start) > _STILL).tolist()):
+                break
+            self.linearise(moved)
             for _ in range(3):  # halve a step that has led to voltage collapse
                 if _unsolved(self.network) <= _unsolved(before):
                     break
                 self.x = (start + self.x) / 2
-                self.linearise(hours)
+                self.linearise(moved)
             self._remember(before)
             self.gradient, self.hessian = _total(self.study, self.model, self.x)
         self.linearise(hours, same_slopes=True)
