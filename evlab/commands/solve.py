@@ -1,6 +1,8 @@
 """`evlab solve`: find the charging schedule and write its result folder."""
 
 import argparse
+import math
+from time import monotonic
 from time import monotonic
 
 from evlab.commands._shared import add_study_arguments, open_study, print_summary, progress
@@ -38,6 +40,7 @@ def run(args: argparse.Namespace) -> int:
         from evlab.writers.result_folder import write_result
 
         began = monotonic()
+        deadline = monotonic() + (args.time_limit or math.inf)
         result = solve(
             study,
             method=args.method,
@@ -53,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
             left_s = args.time_limit and max(args.time_limit - (monotonic() - began), 1e-9)
             result = plan_ahead(study, result, progress=say, time_limit_s=left_s)
         say("writing the result")
-        saved = write_result(result, args.out)
+        saved = write_result(result, args.out, deadline)
     print_summary(result, saved.summary, args.out)
     if study.uncertainty.day_ahead_risk is not None and not args.day_ahead and not args.no_security:
         print("This is the optimum for the forecast alone. To plan at the study's day_ahead_risk, add --day-ahead.")

@@ -1,5 +1,6 @@
 """A result's day in MWh and dollars, beside the same day with uncontrolled charging."""
 
+import math
 from time import monotonic
 from typing import Any
 
@@ -19,7 +20,7 @@ from evlab.writers.generation_files import quick_to_solve
 _MOST_S = 30.0  # for dispatching the units once more
 
 
-def comparison(result: Any) -> dict[str, Any]:
+def comparison(result: Any, deadline: float = math.inf) -> dict[str, Any]:
     """The figures of a result's `schedule` and of `uncontrolled` charging, which is None if they are the same day.
 
     `units` says what the generators do under uncontrolled charging: they follow the study's dispatch `rule`, they are
@@ -31,21 +32,21 @@ def comparison(result: Any) -> dict[str, Any]:
         return {"schedule": own, "uncontrolled": None, "units": None}
     free = study.generation is not None and (study.generation.redispatch or study.generation.voltage_control)
     units = "held" if free or result.method == "operate" else "rule"
-    if free and (day := _redispatched(result)) is not None:
+    if free and (day := _redispatched(result, deadline)) is not None:
         study, screening, units = day.study, day.screening, "redispatched"
     else:
         screening = screen(study, forecast_mw)
     return {"schedule": own, "uncontrolled": _figures(study, forecast_mw, screening, forecast_mw.sum()), "units": units}
 
 
-def _redispatched(result: Any) -> Outcome | None:
+def _redispatched(result: Any, deadline: float) -> Outcome | None:
     """The units' best for the forecast. None if that would be slow, or unfair to a day that was not a plain optimum."""
     secure = result.method != "no-security"
     if result.method in ("operate", "day-ahead") or (secure and result.status not in PASSED):
         return None
-    if not quick_to_solve(study := result.study):
+    if not quick_to_solve(study := result.study) or monotonic() >= deadline:
         return None
-    options = Options(security=secure, deadline=monotonic() + _MOST_S, extra=result.extra)
+    options = Options(security=secure, deadline=min(deadline, monotonic() + _MOST_S), extra=result.extra)
     day = solve_fixed(with_charging_fixed(study, study.forecast_mw), running(study), options)
     # A day can fail by its ramps or reserve alone, which a count of states would not show.
     hidden = day.status == "infeasible" and day.screening.status in PASSED

@@ -1,5 +1,6 @@
 """What a `[generation]` table adds to the result folder."""
 
+from time import monotonic
 from typing import Any
 
 import pandas as pd
@@ -47,7 +48,8 @@ def quick_to_solve(study: Study) -> bool:
     return len(study.grid.bus_names) * (len(study.outages) + 1) * len(study.grid.unit_index) <= _MOST_PRICED
 
 
-def priced_schedule(result: Any) -> pd.DataFrame:
+def priced_schedule(result: Any, deadline: float) -> pd.DataFrame:
     """A result's schedule table, with each row's price if there is one at hand or quick to find."""
-    prices = result.prices if quick_to_solve(result.study) else vars(result).get("prices")
+    may_solve = quick_to_solve(result.study) and monotonic() < deadline
+    prices = result.prices if may_solve else vars(result).get("prices")
     return result.schedule if prices is None else result.schedule.assign(usd_per_mwh=prices.to_numpy().ravel())

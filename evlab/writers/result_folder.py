@@ -1,5 +1,6 @@
 """The result folder, format 1: everything needed to audit a result with pandapower alone."""
 
+import math
 import platform
 from dataclasses import asdict, replace
 from importlib.metadata import version
@@ -69,14 +70,17 @@ def _earlier_files(folder: Path) -> tuple[str, ...]:
     return _FILES * holds_result(folder) + _GENERATION_FILES * holds_result(folder, "generation")
 
 
-def write_result(result: Result, folder: str | Path) -> SavedResult:
-    """Write a result, all or nothing. An earlier result there is replaced, and other files are left alone."""
-    study, summary = result.study, _summary(result)
+def write_result(result: Result, folder: str | Path, deadline: float = math.inf) -> SavedResult:
+    """Write a result, all or nothing. An earlier result there is replaced, and other files are left alone.
+
+    With generators, the prices and the comparison take a solve each. Neither starts after `deadline`.
+    """
+    study, summary = result.study, _summary(result, deadline)
     check_destination(folder, study.generation is not None)
     tables = {name: getattr(result, name) for name in ("schedule", "security", "violations", "binding")}
     if study.generation is not None:
         tables |= {"generation": result.generation, "units": units_table(study), "costs": costs_table(study)}
-        tables["schedule"] = priced_schedule(result)
+        tables["schedule"] = priced_schedule(result, deadline)
     saved = SavedResult(summary, **tables)
     with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":
@@ -99,7 +103,7 @@ def write_result(result: Result, folder: str | Path) -> SavedResult:
     return saved
 
 
-def _summary(result: Result) -> dict[str, Any]:
+def _summary(result: Result, deadline: float) -> dict[str, Any]:
     study, violations = result.study, result.violations
     return {
         "format": FORMAT,
@@ -112,7 +116,7 @@ def _summary(result: Result) -> dict[str, Any]:
         | result.objectives.more,
         "coverage": result.coverage,
         "delivery": result.delivery.reset_index().to_dict("records"),
-        "comparison": comparison(result),
+        "comparison": comparison(result, deadline),
         "weights": list(study.weights),
         "scales": list(result.scales),
         "terms": {name: {"weight": 1.0, "scale": 1.0} for name in result.objectives.more if name != "cost"},

@@ -10,6 +10,7 @@ from evlab.readers.results import read_result
 from evlab.readers.schedules import read_schedule
 from evlab.writers import generation_files
 from evlab.writers.charts import Axis
+from evlab.writers.result_folder import write_result
 from evlab.writers.result_page import render_report
 from tests.generation.cases import small_study
 
@@ -87,3 +88,11 @@ def test_an_hour_with_no_price_is_a_gap_and_leaves_no_bill(folder):
     page = render_report(saved)
     assert "None was found for hours 3\u20134." in page and "the charging costs" not in page
     assert re.search(r'd="M 0,[^"]* 30,[\d.]+ M 50,', page)
+
+
+def test_no_solve_for_the_report_starts_after_the_time_limit(tmp_path, monkeypatch):
+    result = evlab.solve(small_study(tmp_path, shape=[0.3] * 12 + [0.6] * 12, charging_mw=(10, 5, 20)))
+    for module in ("evlab.writers.comparison", "evlab.generation.prices"):
+        monkeypatch.setattr(f"{module}.solve_fixed", lambda *given: pytest.fail("a solve was begun"))
+    saved = write_result(result, tmp_path / "out", deadline=0.0)
+    assert saved.summary["comparison"]["units"] == "held" and "usd_per_mwh" not in saved.schedule
