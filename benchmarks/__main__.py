@@ -124,7 +124,11 @@ def free() -> None:
     for label, recipe, status in (
         ("case39 at 80% load", Recipe("case39", 10, 0.8, free=True, waive=False), "secure"),
         ("case118", Recipe("case118", 10, free=True, waive=False), "secure"),
-        ("RTS-GMLC less five outages", Recipe("case_RTS_GMLC", 10, 0.8, free=True, waive=False, without=infeasible), "secure"),
+        (
+            "RTS-GMLC less five outages",
+            Recipe("case_RTS_GMLC", 10, 0.8, free=True, waive=False, without=infeasible),
+            "secure",
+        ),
         ("case1354pegase, intact", Recipe("case1354pegase", 10, free=True, waive=False, without=None), "intact_only"),
     ):
         if run(label, national.free_day, recipe).answer["status"] != status:

@@ -1,6 +1,7 @@
 """Charging, outputs and set-points for one commitment, under the full AC N-1 limits."""
 
 from dataclasses import replace
+from functools import partial
 
 from evlab.fleet import Forecast
 from evlab.model.total import declare_centring
@@ -11,6 +12,8 @@ from evlab.quantities import Bools, Floats
 from evlab.security import PASSED, screen
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study, UnitPlan
+
+_CENTRING = 1e-4  # its weight: less than easing even an infeasible contingency is worth
 
 
 def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None = None) -> Outcome:
@@ -42,7 +45,7 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     generation = replace(study.generators, cost_weight=0.0)
     bare = replace(study, weights=(0, 0, 0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
     bare = with_charging_fixed(replace(bare, generation=generation), 0 * bare.forecast_mw)
-    options = replace(options, max_iterations=None, extra=declare_centring)
+    options = replace(options, max_iterations=None, extra=partial(declare_centring, weight=_CENTRING))
     found = solve_fixed(bare, on, options)
     return Outcome(replace(study, plan=found.study.plan), 0 * study.forecast_mw, found.status, found.screening)
 

@@ -9,7 +9,6 @@ from evlab.model.problem import Problem, diagonal
 from evlab.objectives import DESIRED_VM_PU, NO_LOAD_MW, cost_scale, scales
 from evlab.study import Study
 
-_CENTRING = 0.01  # of the total: far less than keeping a limit is worth
 _USUAL_PU = 0.1  # the width of a bus's range of voltage
 
 
@@ -37,10 +36,10 @@ def usual_total(study: Study) -> float:
     return (sum(study.weights) + (study.generation.cost_weight if study.generation else 0)) or 1.0
 
 
-def declare_centring(problem: Problem) -> None:
+def declare_centring(problem: Problem, weight: float) -> None:
     """For a problem that only seeks to keep its limits: draw outputs and voltages to the middle of their ranges."""
     study, (least_mw, most_mw) = problem.study, ranges_mw(problem.study)
-    share = _CENTRING / len(study.load_factor)
+    share = weight / len(study.load_factor)
     off_centre = (problem.unit_mw - problem.on @ diagonal((least_mw + most_mw) / 2)) @ diagonal(
         1 / (most_mw - least_mw).clip(1)
     )

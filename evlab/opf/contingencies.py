@@ -40,6 +40,7 @@ class Contingencies:
         self._limits: dict[State, set[int]] = defaultdict(set)  # those that have been broken, or nearly
         self._sound: set[State] = set()
         self._solved_alone: set[int] = set()
+        self._was_whole: set[State] = set()  # in the last problem
         self._misses, self._missed_by = Counter[State](), dict[State, float]()
 
     def __str__(self) -> str:
@@ -59,6 +60,7 @@ class Contingencies:
 
     def add(self, day: Day, solution: Solution, found: Violations, infeasible: Infeasible) -> News:
         """Take in a round's findings, once its suspects have been tried."""
+        self._was_whole = set(self.whole)
         failed, distorted = self._failed(day, found), infeasible.hours_beyond(self.infeasible)
         corrected, self.infeasible = self.whole.correct(day, solution, infeasible), infeasible
         self._sound |= (set(failed) | (self._limits.keys() - found.broken().keys())) - infeasible.contingencies
@@ -69,14 +71,19 @@ class Contingencies:
         hard = {hour for hour, outage in failed_whole if outage != INTACT} - self._solved_alone
         hard = hard if len(hard) <= _MOST_HARD and not infeasible else set()
         self._solved_alone |= hard
+        predicted, broken = self._predicted(day), found.broken()
+        known_well = [state for state in failed if state in self.whole or predicted.get(state, 0) > 0.9 * broken[state]]
         unsure = hard | {hour for hour, _ in corrected}
         learnt = any([distorted, unsure, self._promote(day, found, set(failed)), self._watch(found)])
-        return News(learnt, sorted(hard), [state for state in failed_whole if state[0] not in unsure])
+        return News(learnt, sorted(hard), [state for state in known_well if state[0] not in unsure])
 
     def give_up(self, day: Day, conflicts: list[State]) -> None:
-        """Count as infeasible the worst of these states in each hour. The intact grid goes last."""
-        in_order = sorted(conflicts, key=lambda state: state[1] == INTACT)
-        worst = list({state[0]: state for state in reversed(in_order)}.values())
+        """Count as infeasible the worst of these in each hour, once it has failed as a whole state. The intact grid goes last."""
+        in_order = sorted(
+            (state for state in conflicts if state in self._was_whole), key=lambda state: state[1] == INTACT
+        )
+        if not (worst := list({state[0]: state for state in reversed(in_order)}.values())):
+            return
         broken = unwaived(day.study, day.flow(*np.array(worst).T))[1] > KEPT
         self.infeasible = self.infeasible.with_states(dict(zip(worst, broken, strict=True)))
         self.whole.remove(self.infeasible.contingencies)

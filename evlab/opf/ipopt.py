@@ -111,9 +111,10 @@ def minimise(problem: Problem, price: float, options: Options, size: float | Non
     derivatives, none = Derivatives(form, len(rows.slack_row)), np.zeros(len(rows.slack_row))
     start, low, high = np.append(form.start, none), np.append(form.low, none), np.append(form.high, none + np.inf)
 
-    size = size or usual_total(problem.study)
-    if "extra" in problem.terms:  # a user's term may be in any unit
-        size = np.fmax(size, abs(derivatives.value(problem.terms["extra"], start)[0]))
+    # A user's term may be in any unit, and the forecast's voltages may be so near 1 pu that any others dwarf the rest.
+    size = (
+        float(np.fmax(usual_total(problem.study), abs(derivatives.value(terms, start).sum()))) if size is None else size
+    )
     weight = _SIZE * min(1.0, 100 * FIRST_PRICE / price)  # IPOPT copes with a small total better than with a huge price
     total = weight * ca.sum1(terms) / size + _SIZE * _BREACH_PRICE * problem.breach
     nlp, functions = derivatives.for_ipopt(

@@ -34,7 +34,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
         # 2. Check every contingency in AC, and whether the vehicles can follow the schedule.
         found = find_violations(day, day.study.outages if options.security else (), contingencies.infeasible)
         energy, before = add_vehicle_rows(day.study, energy, day.schedule_mw), energy
-        rounds.append(Round.of(day, solution, found, len(contingencies.cuts.hour), followable=energy is before))
+        rounds.append(Round.of(day, solution, found, price, len(contingencies.cuts.hour), followable=energy is before))
         options.progress(f"round {len(rounds)}: {len(found.broken())} states violated, with {contingencies}")
 
         # 3. Find the contingencies that no dispatch can secure, before they are pursued any further.
@@ -54,7 +54,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
 
         # 5. If it was cheaper to pass a limit than to keep it, raise the price. Beyond that, it cannot be kept.
         if news.conflicts or (complete and rounds[-1].violation > 0):
-            if not infeasible and (higher := higher_price(rounds[-1], price)):
+            if higher := higher_price(rounds[-1], bool(infeasible)):
                 price = higher
             elif news.conflicts:
                 contingencies.give_up(day, news.conflicts)

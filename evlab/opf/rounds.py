@@ -35,13 +35,16 @@ class Round:
     iteration: Iteration
     violation: float  # in tolerances, summed over the states and `unkept`; 0 if the day is secure
     unkept: dict[str, float]  # the constraints beside the grid's limits that it passes, and by how much
+    price: float  # for passing a limit
     promised: float  # the total in IPOPT's problem
     extra: float | None  # the part of it from the user's own terms
     marginal: Floats  # (hours, aggregators) what one more MW adds to the total
     failure: str  # IPOPT's word for how it ended, if it did not converge
 
     @classmethod
-    def of(cls, day: Day, solution: Solution, found: Violations, cuts: int, *, followable: bool) -> "Round":
+    def of(
+        cls, day: Day, solution: Solution, found: Violations, price: float, cuts: int, *, followable: bool
+    ) -> "Round":
         """From a solution, the day that it decides, and the check of that day."""
         broken, unkept, extra = found.broken(), _unkept(day, solution), solution.terms.get("extra")
         if not followable:
@@ -53,6 +56,7 @@ class Round:
             Iteration(day.schedule_mw, *figures, solver="ipopt", limit_cuts=cuts),
             sum(min(past, _NO_SOLUTION) for past in (*broken.values(), *unkept.values())),
             unkept,
+            price,
             sum(solution.terms.values()),
             extra,
             _marginal(solution),
@@ -76,14 +80,19 @@ def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
 
 
 def has_stalled(rounds: Sequence[Round]) -> bool:
-    """Whether the last few rounds have failed to halve the violation that remains."""
-    violations = [each.violation for each in rounds]
-    return len(rounds) > _PATIENCE and min(violations[-_PATIENCE:]) > 0.5 * min(violations[:-_PATIENCE])
+    """Whether the last few rounds have failed to halve the violation that remains, at one price."""
+    violations = [each.violation for each in rounds if each.price == rounds[-1].price]
+    return len(violations) > _PATIENCE and min(violations[-_PATIENCE:]) > 0.5 * min(violations[:-_PATIENCE])
 
 
-def higher_price(last: Round, price: float) -> float | None:
-    """The next price for passing a limit. None once it is so high that no saving could be worth the violation."""
-    return None if price >= 1 or (price > FIRST_PRICE and price * last.violation > 1) else 100 * price
+def higher_price(last: Round, given_up: bool) -> float | None:
+    """The next price for passing a limit. None once no saving could be worth the violation.
+
+    The third is for a fleet so small that all its charging moves a limit by a few tolerances.
+    """
+    if last.price == FIRST_PRICE or (last.price < 1 and last.price * last.violation < 1 and not given_up):
+        return 100 * last.price
+    return None
 
 
 def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bool) -> Outcome:

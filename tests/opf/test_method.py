@@ -2,7 +2,7 @@
 
 import signal
 from dataclasses import replace
-from itertools import count
+from itertools import chain, count, repeat
 
 import numpy as np
 import pytest
@@ -68,7 +68,7 @@ def test_nothing_starts_after_the_time_limit(study, monkeypatch):
 
 
 def test_the_time_limit_stops_ipopt_and_keeps_the_start(study, monkeypatch):
-    monkeypatch.setattr(method, "monotonic", iter([0.0, np.inf]).__next__)
+    monkeypatch.setattr(method, "monotonic", chain([0.0], repeat(np.inf)).__next__)
     result = evlab.solve(study, time_limit_s=1e-9)
     assert result.status == "not_converged" and not result.history and "The time limit stopped" in result.message
     assert (result.schedule_mw == study.forecast_mw).all()
