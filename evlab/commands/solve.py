@@ -3,7 +3,6 @@
 import argparse
 import math
 from time import monotonic
-from time import monotonic
 
 from evlab.commands._shared import add_study_arguments, open_study, print_summary, progress
 from evlab.errors import InputError
@@ -39,7 +38,6 @@ def run(args: argparse.Namespace) -> int:
         from evlab.api import solve
         from evlab.writers.result_folder import write_result
 
-        began = monotonic()
         deadline = monotonic() + (args.time_limit or math.inf)
         result = solve(
             study,
@@ -53,7 +51,7 @@ def run(args: argparse.Namespace) -> int:
         if args.day_ahead:
             from evlab.operation import plan_ahead
 
-            left_s = args.time_limit and max(args.time_limit - (monotonic() - began), 1e-9)
+            left_s = args.time_limit and max(deadline - monotonic(), 1e-9)
             result = plan_ahead(study, result, progress=say, time_limit_s=left_s)
         say("writing the result")
         saved = write_result(result, args.out, deadline)
