@@ -37,12 +37,14 @@ def write_study(folder: Path, seed: int) -> Path:
         return "true" if rng.random() < share else "false"
 
     text = f'seed = {seed}\n[grid]\ncase = "{case}"\nsaturation = {chance(0.8)}\n'
-    text += f'ratings = "{rng.choice(["current", "mva"])}"\ndispatch = "{rng.choice(["proportional", "case"], p=[0.7, 0.3])}"\n'
+    text += f'ratings = "{rng.choice(["current", "mva"])}"\n'
+    text += f'dispatch = "{rng.choice(["proportional", "case"], p=[0.7, 0.3])}"\n'
     text += f"emergency_rating = {rng.choice([1.0, 1.3])}\n" + "voltage_limits = [0.9, 1.1]\n" * (rng.random() < 0.6)
     text += f"[load]\nscale = {highest * rng.uniform(0.55, 1):.2f}\nvalues = {DAY.tolist()}\n"
     for number, bus in enumerate(rng.choice(buses, rng.integers(1, 4), replace=False)):
         vehicles = int(load_mw * rng.uniform(3, 40))
-        text += f'[[aggregator]]\nname = "EV{number}"\nbus = {bus}\nvehicles = {vehicles}\nq_over_p = {rng.choice([0, 0.3])}\n'
+        text += f'[[aggregator]]\nname = "EV{number}"\nbus = {bus}\nvehicles = {vehicles}\n'
+        text += f"q_over_p = {rng.choice([0, 0.3])}\n"
 
     redispatch, voltage_control = [("false", "false"), ("true", "false"), ("false", "true")][rng.integers(3)]
     text += f"[generation]\nredispatch = {redispatch}\nvoltage_control = {voltage_control}\n"

@@ -32,7 +32,7 @@ class Cuts(NamedTuple):
     def none(cls, decisions: int) -> "Cuts":
         """No cuts."""
         whole, real, wide = np.zeros(0, np.int64), np.zeros(0), np.zeros((0, decisions))
-        return cls(whole, whole, whole, real + 0j, wide + 0j, wide, real, real)
+        return cls(whole, whole, whole, real.astype(complex), wide.astype(complex), wide, real, real)
 
     def excess(self, decisions: Floats) -> Floats:
         """How far each cut is passed by its own row of `decisions`."""
@@ -51,10 +51,8 @@ def declare_cuts(problem: Problem, cuts: Cuts) -> None:
     (units, buses), held, steps = free_controls(problem.study), problem.study.grid.held_bus, len(problem.hours)
     outputs = problem.unit_mw @ incidence(units, problem.unit_mw.shape[1]).T
     setpoints = problem.setpoint_pu @ incidence(pd.Index(held).get_indexer(buses), len(held)).T
-    decisions, step = (
-        ca.vec(ca.horzcat(problem.drawn_mw, outputs, setpoints)),
-        np.searchsorted(problem.hours, cuts.hour),
-    )
+    decisions = ca.vec(ca.horzcat(problem.drawn_mw, outputs, setpoints))
+    step = np.searchsorted(problem.hours, cuts.hour)
 
     def linear(rows: Bools, value: Floats, slope: Floats) -> ca.MX:
         row, column = np.nonzero(slope[rows])

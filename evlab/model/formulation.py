@@ -3,9 +3,10 @@
 from evlab.model.charging import declare_charging, require_energy
 from evlab.model.cuts import Cuts, declare_cuts
 from evlab.model.loads import declare_loads
-from evlab.model.network import States, declare_network
+from evlab.model.network import declare_network
 from evlab.model.problem import Problem
 from evlab.model.renewables import declare_wind
+from evlab.model.states import States
 from evlab.model.total import declare_total
 from evlab.model.units import declare_dispatch, declare_fuel, declare_setpoints, require_ramps, require_reserve
 from evlab.powerflow import Flow

@@ -6,6 +6,7 @@ An expression has a row per step of time. Nothing here knows of a solver, or of 
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import casadi as ca
 import numpy as np
@@ -16,7 +17,7 @@ from evlab.errors import InputError
 from evlab.quantities import Floats, Ints
 from evlab.study import Study
 
-Expression = ca.MX | ca.DM  # a DM is a matrix of numbers
+Expression: TypeAlias = ca.MX | ca.DM  # a DM is a matrix of numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +31,10 @@ class Variable:
     high: Floats
     start: Floats
     integer: bool
+
+    def arrays(self) -> list[Floats]:
+        """Its low and high bounds and its start, in its own shape and unit."""
+        return [self.scale * each.reshape(self.shape, order="F") for each in (self.low, self.high, self.start)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,8 +99,11 @@ class Problem:
         integer: bool = False,
     ) -> ca.MX:
         """New unknowns, in the shape that their bounds and first guess share. `scale` is a usual size."""
+        if name in self.variables:
+            raise InputError(f"the problem already has a variable named {name!r}. Give this one another name.")
         ends = np.broadcast_arrays(*(np.asarray(each, float) / scale for each in (low, high, start)))
-        shape, (low, high, start) = (*ends[0].shape, 1, 1)[:2], map(flat, ends)
+        rows, columns, *_ = *ends[0].shape, 1, 1
+        shape, (low, high, start) = (rows, columns), map(flat, ends)
         symbol = ca.MX.sym(name, len(low))
         self.variables[name] = Variable(symbol, shape, scale, low, high, np.nan_to_num(start).clip(low, high), integer)
         return scale * ca.reshape(symbol, shape)
@@ -127,7 +135,7 @@ class Problem:
 
     def add_to_total(self, expression: Expression, name: str = "extra") -> None:
         """Add the sum of an expression's elements to the total (1), which is minimised."""
-        if not isinstance(expression, Expression | int | float):
+        if not isinstance(expression, (ca.MX, ca.DM, int, float)):
             raise InputError(f"add_to_total takes an expression of the problem, not a {type(expression).__name__}.")
         self.terms[name] = self.terms.get(name, 0) + ca.sum1(ca.vec(ca.MX(expression)))
 
@@ -158,11 +166,9 @@ class Problem:
         """
         shape, size = inputs[0].shape, inputs[0].numel()
         count = len(function(*ca.vertsplit(ca.SX.sym("any", len(inputs) + len(constants)))))
-        outputs = ca.MX.sym(function.__name__, count * size)
+        outputs = ca.MX.sym("mapped", count * size)
         if size:
-            known = np.reshape(
-                [flat(np.broadcast_to(np.reshape(each, (len(each), -1)), shape)) for each in constants], (-1, size)
-            )
+            known = np.reshape([flat(each) for each in constants], (-1, size))
             self.mapped.append(Mapped(function, ca.densify(ca.horzcat(*map(ca.vec, inputs)).T), known, outputs))
         return [ca.reshape(outputs[first::count], shape) if size else ca.MX(*shape) for first in range(count)]
 
@@ -188,7 +194,7 @@ def incidence(position: ArrayLike, count: int) -> ca.DM:
 
 def diagonal(values: ArrayLike) -> ca.DM:
     """A matrix that multiplies each column by its own number."""
-    return constant(sparse.diags_array(np.asarray(values, float)))
+    return constant(sparse.diags_array(np.asarray(values, float), shape=(np.size(values),) * 2))
 
 
 def constant(matrix: sparse.sparray) -> ca.DM:

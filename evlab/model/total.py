@@ -40,9 +40,8 @@ def declare_centring(problem: Problem, weight: float) -> None:
     """For a problem that only seeks to keep its limits: draw outputs and voltages to the middle of their ranges."""
     study, (least_mw, most_mw) = problem.study, ranges_mw(problem.study)
     share = weight / len(study.load_factor)
-    off_centre = (problem.unit_mw - problem.on @ diagonal((least_mw + most_mw) / 2)) @ diagonal(
-        1 / (most_mw - least_mw).clip(1)
-    )
+    middle_mw = problem.on @ diagonal((least_mw + most_mw) / 2)
+    off_centre = (problem.unit_mw - middle_mw) @ diagonal(1 / (most_mw - least_mw).clip(1))
     problem.add_to_total(share * off_centre**2 / len(most_mw))
     problem.add_to_total(share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names))
 

@@ -27,7 +27,7 @@ def declare_dispatch(problem: Problem, day: Flow) -> None:
     """
     study, hours = problem.study, problem.hours
     on, solved = running(study)[hours], day.solved[:, None]
-    start_mw = scheduled(study) * np.where(solved, day.p_mw, unit_setpoints_mw(study)[hours])
+    start_mw = np.where(solved, day.p_mw, unit_setpoints_mw(study)[hours]) * scheduled(study)
     if study.generation and study.generation.redispatch:
         low_mw, high_mw = output_range_mw(study)
         declare_outputs(problem, ca.DM(1.0 * on), low_mw[hours], high_mw[hours], start_mw)
@@ -97,9 +97,8 @@ def output_range_mw(study: Study) -> tuple[Floats, Floats]:
 def free_controls(study: Study) -> Controls:
     """The outputs and set-points that the study makes decisions."""
     grid, redispatch = study.grid, bool(study.generation and study.generation.redispatch)
-    return Controls(
-        np.flatnonzero(scheduled(study) & (grid.min_p_mw < grid.max_p_mw) & redispatch), controlled_buses(study)
-    )
+    movable = scheduled(study) & (grid.min_p_mw < grid.max_p_mw)
+    return Controls(np.flatnonzero(movable & redispatch), controlled_buses(study))
 
 
 def controlled_buses(study: Study) -> np.ndarray:
@@ -121,6 +120,5 @@ def declare_setpoints(problem: Problem) -> None:
     if study.generation and study.generation.voltage_range_pu is not None:
         low, high = (np.clip(end, low, high) for end in study.generation.voltage_range_pu)
     free = np.isin(grid.held_bus, controlled_buses(study))
-    problem.setpoint_pu = problem.variable(
-        "setpoint_pu", np.where(free, low, start), np.where(free, high, start), start
-    )
+    low, high = np.where(free, low, start), np.where(free, high, start)
+    problem.setpoint_pu = problem.variable("setpoint_pu", low, high, start)

@@ -9,7 +9,7 @@ import pandas as pd
 from evlab.grid import INTACT
 from evlab.limits import KEPT
 from evlab.model.cuts import Cuts
-from evlab.model.network import States
+from evlab.model.states import States
 from evlab.opf.cuts import fresh_cuts, with_earlier
 from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
@@ -78,10 +78,8 @@ class Contingencies:
         return News(learnt, sorted(hard), [state for state in known_well if state[0] not in unsure])
 
     def give_up(self, day: Day, conflicts: list[State]) -> None:
-        """Count as infeasible the worst of these in each hour, once it has failed as a whole state. The intact grid goes last."""
-        in_order = sorted(
-            (state for state in conflicts if state in self._was_whole), key=lambda state: state[1] == INTACT
-        )
+        """Count as infeasible the worst in each hour, once it has failed whole. The intact grid goes last."""
+        in_order = sorted(filter(self._was_whole.__contains__, conflicts), key=lambda state: state[1] == INTACT)
         if not (worst := list({state[0]: state for state in reversed(in_order)}.values())):
             return
         broken = unwaived(day.study, day.flow(*np.array(worst).T))[1] > KEPT

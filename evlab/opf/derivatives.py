@@ -31,7 +31,7 @@ class Derivatives:
     def for_ipopt(
         self, total: ca.MX, price: Floats, linear: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array
     ) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
-        """`nlpsol`'s problem and derivatives: total(z) + price @ s, with the rows [linear @ z; curved(z)] + slacks @ s."""
+        """What `nlpsol` needs to minimise total(z) + price @ s, with rows [linear @ z; curved(z)] + slacks @ s."""
         matrix, passing = constant(linear), constant(slacks)
         cost = self._at_z(total) + ca.dot(ca.DM(price), self.s)
         rows = ca.densify(ca.vertcat(matrix @ self.z, self._at_z(curved)) + passing @ self.s)

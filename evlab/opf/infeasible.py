@@ -36,7 +36,8 @@ def find_infeasible(day: Day, suspects: Sequence[State], known: Infeasible, opti
         options.progress(f"can any dispatch keep the limits? Outage: {day.study.grid.outage_name(outage)}")
         hours = sorted(hour for hour, each in left if each == outage)
         safest, lost = _safest(day, hours, outage, known, options)
-        broken = _broken(safest, *np.array(left).T, known)
+        states = np.array(left)
+        broken = _broken(safest, states[:, 0], states[:, 1], known)
         failed = {state: limits for state, limits in zip(left, broken, strict=True) if limits.any()}
         known = known.with_states({(hour, outage): failed[hour, outage] for hour in lost if (hour, outage) in failed})
         left = [state for state in failed if state[1] != outage]  # one that this dispatch secures needs no solve

@@ -72,7 +72,7 @@ class Solution:
 
 
 class _Rows:
-    """A problem's rows as IPOPT gets them: the linear ones that can bind, scaled to slopes of 1, and then the others."""
+    """The rows that IPOPT gets: the linear ones that can bind, scaled to slopes of 1, and then the others."""
 
     def __init__(self, form: Matrices) -> None:
         constraints, rows = form.problem.constraints, form.rows()
@@ -100,7 +100,7 @@ class _Rows:
 
     def by_name(self, row: np.ndarray, values: Floats) -> dict[str, Floats]:
         """Values of some of these rows, summed into those of each constraint."""
-        every = np.bincount(self.kept[row], values, self.count)
+        every = np.bincount(self.kept[row], values, self.count).astype(float)
         return {name: every[at] for name, at in self.span.items()}
 
 

@@ -52,15 +52,15 @@ class Round:
         total = objectives(day.study, day.schedule_mw).total + (extra or 0.0)
         figures = total, len(broken), found.lowest_vm_pu, solution.seconds, solution.steps
         return cls(
-            day,
-            Iteration(day.schedule_mw, *figures, solver="ipopt", limit_cuts=cuts),
-            sum(min(past, _NO_SOLUTION) for past in (*broken.values(), *unkept.values())),
-            unkept,
-            price,
-            sum(solution.terms.values()),
-            extra,
-            _marginal(solution),
-            "" if solution.converged else solution.ending,
+            day=day,
+            iteration=Iteration(day.schedule_mw, *figures, solver="ipopt", limit_cuts=cuts),
+            violation=sum(min(past, _NO_SOLUTION) for past in (*broken.values(), *unkept.values())),
+            unkept=unkept,
+            price=price,
+            promised=sum(solution.terms.values()),
+            extra=extra,
+            marginal=_marginal(solution),
+            failure="" if solution.converged else solution.ending,
         )
 
 
@@ -105,8 +105,11 @@ def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bo
     unkept = [name for name, past in best.unkept.items() if past > KEPT] if best else []
     holds = not unkept and (screening.unwaived[:, : None if options.security else 1] <= KEPT).all()
 
-    if not finished or (best and best.failure and not (holds and best.failure == "Maximum_Iterations_Exceeded")):
-        status, notes = "not_converged", [_why_stopped(rounds, options, finished)]
+    failure = best.failure if best and finished else ""
+    if holds and failure == "Maximum_Iterations_Exceeded":  # the day is secure, and its total has stopped falling
+        failure = ""
+    if failure or not finished:
+        status, notes = "not_converged", [_why_stopped(len(rounds), failure, options)]
     else:
         status = screening.status if holds else "infeasible"
         notes = [f'No schedule was found that keeps the constraint "{name}".' for name in unkept]
@@ -116,15 +119,15 @@ def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bo
     return Outcome(study, day.schedule_mw, status, screening, history, marginal, best.extra if best else None)
 
 
-def _why_stopped(rounds: Sequence[Round], options: Options, finished: bool) -> str:
-    if finished:
+def _why_stopped(rounds: int, failure: str, options: Options) -> str:
+    if failure:
         return (
-            f"IPOPT ended with {rounds[-1].failure}, so a secure schedule may still exist. Try a lighter load or a "
+            f"IPOPT ended with {failure}, so a secure schedule may still exist. Try a lighter load or a "
             "smaller fleet, and check any constraint of your own."
         )
     if monotonic() >= options.deadline:
-        return f"The time limit stopped the solve after {len(rounds)} of its rounds. Allow more time, or list fewer outages."
-    return f"The solve had not settled after {len(rounds)} of its rounds. Raise max_iterations, or list fewer outages."
+        return "The time limit stopped the solve. Allow more time, or list fewer outages."
+    return f"The solve had not settled after {rounds} of its rounds. Raise max_iterations, or list fewer outages."
 
 
 def _unkept(day: Day, solution: Solution) -> dict[str, float]:
@@ -133,12 +136,9 @@ def _unkept(day: Day, solution: Solution) -> dict[str, float]:
     declare_resources(problem, day.schedule_mw, day.flow(problem.hours, INTACT))
     require_ties(problem, energy_rows(day.study))
     rows = problem.constraints
-    past = {
-        name: (np.abs(flat(excess)) if row.equal else flat(excess)) / row.tolerance.clip(TOLERANCE_MW)
-        for (name, row), excess in zip(
-            rows.items(), problem.at_start(*(row.excess for row in rows.values())), strict=True
-        )
-    }
+    past = {}
+    for name, excess in zip(rows, problem.at_start(*(row.excess for row in rows.values())), strict=True):
+        past[name] = flat(np.abs(excess) if rows[name].equal else excess) / rows[name].tolerance.clip(TOLERANCE_MW)
     past |= {name: solution.passed[name] for name in solution.form.problem.extras}
     return {name: float(each.max()) for name, each in past.items() if not each.max() <= AIM}
 

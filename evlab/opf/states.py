@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from evlab.grid import INTACT
-from evlab.limits import KEPT, excess, in_tolerances, limit_values, permitted
-from evlab.model.network import States
+from evlab.limits import KEPT, TOLERANCES, excess, in_tolerances, limit_values, per_limit, permitted
+from evlab.model.states import States
 from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
 from evlab.opf.violations import AIM, Infeasible, State
@@ -50,9 +50,9 @@ class WholeStates(dict[State, float]):
         self._far = far & ~marked(self._broken, list(self), past.shape[1]) & (not every_limit)
         watched = ~self._far & can_bind(day.study, flow) & np.isfinite(allowed)
         return States(
-            step=np.searchsorted(hour[intact], hour),
+            step=np.asarray(np.searchsorted(hour[intact], hour)),
             flow=flow,
-            allowed=np.nan_to_num(allowed, posinf=0),
+            bound=limit_values(day.study)[1 * ~intact] + np.nan_to_num(allowed, posinf=0) * per_limit(grid, TOLERANCES),
             excess=past,
             watched=watched,
             tolerance=infeasible.tolerance(hour[:, None], outage[:, None], np.arange(past.shape[1])),

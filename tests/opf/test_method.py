@@ -32,8 +32,10 @@ def test_they_agree_on_what_the_vehicles_can_follow():
 def test_the_stock_39_bus_grid_is_secured(tmp_path):
     """Many of its units reach a Q limit after an outage, and some states have no solution at the intact optimum."""
     (tmp_path / "study.toml").write_text(
-        f'[grid]\ncase = "case39"\ndispatch = "case"\n[load]\nscale = 0.8\nvalues = {np.linspace(0.62, 1, 24).tolist()}\n'
-        '[[aggregator]]\nname = "EV"\nbus = 8\nvehicles = 30000\n[generation]\nredispatch = true\nvoltage_control = true\n'
+        f'[grid]\ncase = "case39"\ndispatch = "case"\n'
+        f"[load]\nscale = 0.8\nvalues = {np.linspace(0.62, 1, 24).tolist()}\n"
+        '[[aggregator]]\nname = "EV"\nbus = 8\nvehicles = 30000\n'
+        "[generation]\nredispatch = true\nvoltage_control = true\n"
         "[objective]\nweights = [0, 0, 0.25]\ncost_weight = 20\n"
     )
     result = evlab.solve(evlab.load_study(tmp_path))

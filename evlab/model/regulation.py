@@ -1,0 +1,53 @@
+"""How the units answer an outage, in which nobody acts. A row of every expression here is one state."""
+
+import casadi as ca
+import numpy as np
+
+from evlab.model.problem import Problem, incidence, pick
+from evlab.model.states import States
+from evlab.quantities import TOLERANCE_PU
+
+_WIDEST_PU = 1e3  # a Q limit beyond this is as good as none
+
+
+def declare_governors(problem: Problem, states: States) -> ca.MX:
+    """Each unit's MW: its intact output, and its part of a slack that makes up for the outage.
+
+    Which units have saturated, and what those took first, comes from the power flow at the start.
+    """
+    grid, flow = problem.study.grid, states.flow
+    participation = np.where(flow.solved[:, None], flow.participation, grid.shares(flow.on))
+    taken_mw = np.nan_to_num(flow.p_mw - flow.on * flow.p_mw[states.step])
+    start_mw, reach = taken_mw.sum(axis=1, keepdims=True), np.where(states.intact, 0, np.inf)
+    slack = problem.variable("slack_mw", -reach, reach, start_mw, scale=grid.base_mva)
+    intact_mw = incidence(states.step, len(problem.hours)) @ problem.output_mw
+    return intact_mw * (1.0 * flow.on) + taken_mw + (slack - start_mw) * participation
+
+
+def declare_voltage_regulators(problem: Problem, states: States, vm: ca.MX) -> ca.MX:
+    """The Mvar at each bus that has units. They hold its set-point, unless they are at a Q limit.
+
+    Then the voltage is `below` or `above` it. That rule is not smooth, so `problem.breach` measures how far it is
+    broken, and the solver puts a price on that.
+    """
+    grid, flow = problem.study.grid, states.flow
+    pooled = grid.unit_held[:, None] == np.arange(len(grid.held_bus))
+    least = np.where(flow.on, grid.circuit.min_q, 0).clip(-_WIDEST_PU, _WIDEST_PU) @ pooled
+    most = np.where(flow.on, grid.circuit.max_q, 0).clip(-_WIDEST_PU, _WIDEST_PU) @ pooled
+    start_mvar = np.where(flow.solved[:, None], flow.q_mvar, flow.q_mvar[states.step]) @ pooled
+    q = problem.variable("q_pu", least, most, start_mvar / grid.base_mva)  # (7)
+
+    # In the intact grid a free set-point can follow the voltage instead, for as long as that stays within its range.
+    low, high, set_pu = (each[states.step] for each in problem.variables["setpoint_pu"].arrays())
+    held_pu, holding, follows = flow.vm_pu[:, grid.held_bus], least < most, states.intact & (low < high)
+    follows_down = follows & (held_pu >= low - TOLERANCE_PU / 10)
+    follows_up = follows & (held_pu <= high + TOLERANCE_PU / 10)
+    below = problem.variable("below_pu", 0, holding & ~follows_down, set_pu - held_pu)
+    above = problem.variable("above_pu", 0, holding & ~follows_up, held_pu - set_pu)
+
+    state, bus = np.nonzero(holding)
+    wanted = pick(problem.setpoint_pu, states.step[state], bus) + pick(above - below, state, bus)
+    problem.equate(pick(vm, state, grid.held_bus[bus]), wanted, "set-point")
+    breach = below * (most - q) + above * (q - least) + (below + above) * (1.0 * follows)
+    problem.breach = ca.dot(ca.DM(states.strictness), ca.sum2(breach))
+    return grid.base_mva * q
