@@ -18,7 +18,7 @@ _STOPPED = {
 
 @dataclass(frozen=True, eq=False)
 class Round:
-    """One commitment, and what the AC solve made of it."""
+    """One commitment, and what the AC solve made of it. The cost and the total are NaN if power flows ruled it out."""
 
     stage: str  # in_advance or joint
     on: Bools  # (hours, units)
