@@ -43,7 +43,6 @@ _MW_PER_VEHICLE = 0.0011  # at the default fleet's peak
 _UNSOLVED = 1e4  # the cost of an hour with no power flow, beside about 1 for the first tenth of the load given up
 _FEWEST, _MOST = 20, 1_000_000  # vehicles in a fleet
 _FREE_SCALES = (0.6, 0.8, 1.0)  # the loads at which free generators are tried. A light one is the quickest to solve
-_FEW_WAIVED = 0.045  # of the states; the load is lowered for this
 _CORRECTABLE = 200  # tolerances: the room that free generators are expected to make at a limit
 _MOST_FOR_IPOPT = 60_000  # buses x outages; on a larger grid, one round can take most of a minute
 # These keep `new` under a minute on 300 buses, with time to load the libraries and for a solver's last step.
@@ -216,27 +215,29 @@ def _with_costs(starter: Starter, build: Build, deadline: float) -> Starter:
 def _with_free_generators(sites: Starter, build: Build, broken: float, deadline: float, say: Say) -> Starter | None:
     """A study with free outputs and set-points, if less than this share of its states is `broken` with no charging.
 
-    Raises TimeoutError if the time is up before one has solved.
+    The load rises for as long as that breaks no more states. Raises TimeoutError if the time is up before it solves.
     """
-    days, until = list[tuple[Starter, Outcome, float]](), min(deadline, monotonic() + _FREEING_S)
-    sites = replace(sites, free=True)
+    sites, until = replace(sites, free=True), monotonic() + _FREEING_S
+    if until > deadline:  # where power flows have been slow, a round that is cut short would overrun
+        raise TimeoutError
+    best: tuple[Starter, Outcome] | None = None
     for day in _within_the_units_range(sites, build(sites)):
-        say(f"trying free outputs and set-points at load x {day.scale:g}")
-        study = build(day)
         if monotonic() >= until:
             break
+        say(f"trying free outputs and set-points at load x {day.scale:g}")
+        study = build(day)
         baseline = least_violating(study, running(study), Options(deadline=until))
-        if baseline.status != "not_converged" and (share := (~baseline.screening.secure).mean()) < broken:
-            days.append((day, baseline, share))
-    if not days:
+        share = (~baseline.screening.secure).mean()
+        if baseline.status != "not_converged" and (share <= broken if best else share < broken):
+            best, broken = (day, baseline), share
+        elif best:
+            break
+    if best is None:
         if monotonic() >= until:
             raise TimeoutError
         return None
 
-    def rank(each: tuple[Starter, Outcome, float]) -> tuple[bool, float]:
-        return each[2] > _FEW_WAIVED, _strays(each[0].shape_name, each[0].scale) + 100 * each[2]
-
-    day, baseline, _ = min(days, key=rank)
+    day, baseline = best
     plan = baseline.study.plan
     for trial in _ever_smaller(_with_fleet(day, replace(baseline.study, baseline=plan), baseline.screening), say):
         if monotonic() >= deadline:

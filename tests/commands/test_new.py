@@ -19,8 +19,8 @@ from tests.studies import with_charging
 @pytest.fixture
 def unhurried(monkeypatch):
     """No time limit, so that a slow machine makes the same choices."""
-    for limit in ("_SEARCH_S", "_COSTING_S", "_FREEING_S"):
-        monkeypatch.setattr(_starter, limit, 1e6)
+    for limit, seconds in (("_SEARCH_S", 1e9), ("_COSTING_S", 1e6), ("_FREEING_S", 1e6)):
+        monkeypatch.setattr(_starter, limit, seconds)
 
 
 def test_without_a_grid_it_is_the_bundled_study(tmp_path):
