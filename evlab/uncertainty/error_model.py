@@ -91,10 +91,12 @@ class Spread:
         shares, rises = errors @ demand, rises - np.moveaxis(balanced @ errors.T, -1, 0)
 
         # With a share t of the radius along the demand, sqrt(1 - t^2) is left for the balanced errors.
+        # The outer segments run on to the radius, since `worst` and `reach` cut off what is impossible.
         most, best = np.zeros_like(across), np.zeros_like(across)
-        for (low, high), (first, last) in zip(pairwise(shares), pairwise(rises), strict=True):
+        spans = pairwise([-1, *shares[1:-1], 1])
+        for (low, high), (first, last), span in zip(pairwise(shares), pairwise(rises), spans, strict=True):
             slope = (last - first) / max(high - low, 1e-9)
-            share = np.clip(slope / np.hypot(slope, across), low, high).clip(-1, 1)
+            share = np.clip(slope / np.hypot(slope, across), *span)
             rise = first + slope * (share - low) + across * np.sqrt(1 - share**2)
             most, best = np.maximum(rise, most), np.where(rise > most, share, best)
         return (most * best)[..., None] * demand + (most * np.sqrt(1 - best**2) / across)[..., None] * balanced

@@ -77,6 +77,14 @@ def test_the_worst_errors_for_the_line_of_a_saturating_unit_lie_where_it_saturat
     assert line(spread.worst(-local[None]))[0] < 0 < most  # the tangent points to harmless errors
 
 
+def test_a_quantity_that_does_not_bend_keeps_its_slopes_where_the_errors_are_cut_off():
+    demand, slopes = np.array([1.0, -3.0]), np.array([[1.1, -3.0], [-0.5, 0.2]])
+    spread = Spread(np.zeros(2), np.eye(2), np.array([[-9, -0.2], [9, 9]]))
+    less, more = spread.worst(np.array([-demand, demand]))
+    along = np.array([less, less / 2, 0 * less, more / 2, more])
+    assert spread.secants(slopes, demand, along, along @ slopes.T) == pytest.approx(slopes)
+
+
 def test_no_work_starts_after_the_time_limit_and_the_result_says_so(plate, tmp_path, monkeypatch, capsys):
     monkeypatch.setattr("evlab.operation.look_ahead.DispatchModel", None)
     assert main(["solve", str(plate), "--day-ahead", "--time-limit", "1e-6", "--out", str(tmp_path)]) == 1
