@@ -1,10 +1,11 @@
 """Charging, outputs and set-points for one commitment, under the full AC N-1 limits."""
 
 from dataclasses import replace
-from functools import partial
+from itertools import count
 
 from evlab.fleet import Forecast
-from evlab.model.total import declare_centring
+from evlab.model.problem import Extra, Problem
+from evlab.model.total import declare_centring, declare_damping
 from evlab.objectives import with_scales
 from evlab.opf.day import Day
 from evlab.opf.method import optimal_power_flow
@@ -13,7 +14,8 @@ from evlab.security import PASSED, screen
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study, UnitPlan
 
-_CENTRING = 1e-4  # its weight: less than easing even an infeasible contingency is worth
+_CENTRING = 2e-3  # its weight: less than easing even an infeasible contingency is worth
+_FIRST_DAMPING, _MOST_DAMPING = 1e-5, 0.03  # it triples each round
 
 
 def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None = None) -> Outcome:
@@ -45,9 +47,20 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     generation = replace(study.generators, cost_weight=0.0)
     bare = replace(study, weights=(0, 0, 0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
     bare = with_charging_fixed(replace(bare, generation=generation), 0 * bare.forecast_mw)
-    options = replace(options, max_iterations=None, extra=partial(declare_centring, weight=_CENTRING))
+    options = replace(options, max_iterations=None, extra=_centred_and_damped())
     found = solve_fixed(bare, on, options)
     return Outcome(replace(study, plan=found.study.plan), 0 * study.forecast_mw, found.status, found.screening)
+
+
+def _centred_and_damped() -> Extra:
+    """With no cost to guide them, rounds would wander far from where their cuts are true. So each moves less."""
+    rounds = count()
+
+    def terms(problem: Problem) -> None:
+        declare_centring(problem, _CENTRING)
+        declare_damping(problem, min(_FIRST_DAMPING * 3.0 ** next(rounds), _MOST_DAMPING))
+
+    return terms
 
 
 def with_charging_fixed(study: Study, schedule_mw: Floats) -> Study:

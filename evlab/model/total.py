@@ -46,5 +46,13 @@ def declare_centring(problem: Problem, weight: float) -> None:
     problem.add_to_total(share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names))
 
 
+def declare_damping(problem: Problem, weight: float) -> None:
+    """A proximal term: the squares of the outputs' and set-points' moves from the start, as shares of their ranges."""
+    least_mw, most_mw = ranges_mw(problem.study)
+    start_mw, start_pu = problem.at_start(problem.unit_mw, problem.setpoint_pu)
+    problem.add_to_total(weight * ((problem.unit_mw - start_mw) @ diagonal(1 / (most_mw - least_mw).clip(1))) ** 2)
+    problem.add_to_total(weight * ((problem.setpoint_pu - start_pu) / _USUAL_PU) ** 2)
+
+
 def _loss_ratio(losses_mw: ca.SX, load_mw: ca.SX) -> list[ca.SX]:
     return [ca.if_else(load_mw > NO_LOAD_MW, losses_mw / load_mw, 0)]

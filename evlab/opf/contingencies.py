@@ -12,7 +12,7 @@ from evlab.model.cuts import Cuts
 from evlab.model.states import States
 from evlab.opf.cuts import fresh_cuts, with_earlier
 from evlab.opf.day import Day
-from evlab.opf.ipopt import Solution
+from evlab.opf.ipopt import FIRST_PRICE, Solution
 from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
 from evlab.opf.violations import AIM, Infeasible, State, Violations
 from evlab.security import unwaived
@@ -47,11 +47,13 @@ class Contingencies:
         whole = sum(outage != INTACT for _, outage in self.whole)
         return f"{len(self.cuts.hour)} cuts and {whole} whole contingencies in the problem"
 
-    def at(self, day: Day) -> tuple[States, Cuts]:
+    def at(self, day: Day, price: float) -> tuple[States, Cuts]:
         """The whole states and the cuts of the next problem, which starts from this day."""
         others = {state: limits for state, limits in self._limits.items() if state not in self.whole}
         cuts = with_earlier(fresh_cuts(day, others), self.cuts)
-        self.cuts = cuts._replace(tolerance=self.infeasible.tolerance(cuts.hour, cuts.outage, cuts.limit))
+        tolerance = self.infeasible.tolerance(cuts.hour, cuts.outage, cuts.limit)
+        tolerance[tolerance > 1] *= price / FIRST_PRICE  # what is infeasible gains nothing from a higher price
+        self.cuts = cuts._replace(tolerance=tolerance)
         return self.whole.at(day, self.infeasible), self.cuts
 
     def suspects(self, day: Day, found: Violations) -> list[State]:

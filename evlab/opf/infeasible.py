@@ -53,7 +53,7 @@ def _safest(day: Day, hours: list[int], outage: int, known: Infeasible, options:
     for strictness in _STRICTNESS:
         whole = WholeStates(hours, strictness)
         whole.add((hour, outage) for hour in hours)
-        states, problem = whole.at(day, known, every_limit=True), Problem(day.study, np.array(hours))
+        states, problem = whole.at(day, known), Problem(day.study, np.array(hours))
         declare_resources(problem, day.schedule_mw, states.flow.first(len(hours)))
         declare_network(problem, states)
         declare_centring(problem, _CENTRING)

@@ -1,6 +1,5 @@
 """Give a `Problem` to IPOPT. A row that has a tolerance may be passed, at a price, so there is always an answer."""
 
-import os
 from dataclasses import dataclass
 from time import monotonic
 
@@ -22,7 +21,7 @@ _BREACH_PRICE = 3e-3  # for `Problem.breach`. A higher one would trap IPOPT at t
 _SIZE = 1e4  # the total is scaled to this, which makes its slopes per unit about 1
 _FLATTEST = 100  # tolerances: a row that the variables hardly move is not scaled up past this unit
 _SETTINGS = {
-    "print_level": int(os.environ.get("PL", 0)),
+    "print_level": 0,
     "sb": "yes",
     "max_iter": 300,
     "tol": 1e-6,
@@ -39,13 +38,8 @@ _SETTINGS = {
     "mumps_permuting_scaling": 0,
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
-} | eval(os.environ.get("IP", "{}"))
-_QUIET = {
-    "print_time": bool(os.environ.get("PL")),
-    "show_eval_warnings": False,
-    "no_nlp_grad": True,
-    "calc_lam_p": False,
 }
+_QUIET = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,6 +1,5 @@
 """The method: solve, check every contingency in AC, add what broke, and repeat."""
 
-import os
 from time import monotonic
 
 from evlab.model.formulation import declare_resources, declare_security, require_ties
@@ -25,8 +24,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
 
     while len(rounds) < (options.max_iterations or MAX_ROUNDS) and monotonic() < options.deadline:
         # 1. Solve the intact day, with the contingencies that have broken so far.
-        t = monotonic()
-        solution = minimise(_problem(day, contingencies, energy, options), price, options)
+        solution = minimise(_problem(day, contingencies, energy, price, options), price, options)
         if not solution.converged and monotonic() >= options.deadline:
             break
         day = day.moved_to(solution)
@@ -39,7 +37,6 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
 
         # 3. Find the contingencies that no dispatch can secure, before they are pursued any further.
         infeasible = find_infeasible(day, contingencies.suspects(day, found), contingencies.infeasible, options)
-        if os.environ.get("V"): print(f"{len(rounds)} total {rounds[-1].iteration.total:.7f} worst {found.by_state[found.by_state<1e300].max(initial=0):.2f} unsolved {(found.by_state>1e300).sum()} broken {len(found.broken())} {len(contingencies.cuts.hour)}c {len(contingencies.whole)-24}w inf {len(infeasible.contingencies)}/{infeasible.limits.sum()} price {price:g} strict {sum(v>1 for v in contingencies.whole.values())} alone {len(contingencies._solved_alone)} {rounds[-1].unkept} {solution.steps}it {solution.seconds:.1f}s {solution.ending[:9]} {monotonic()-t:.2f}s", [(h,day.study.grid.outage_name(o),round(float(v),1)) for (h,o),v in list(found.broken().items())[:2]], flush=True)  # fmt: skip
         if infeasible and has_stalled(rounds):
             return outcome(day, rounds, options, finished=True)
 
@@ -63,8 +60,8 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
     return outcome(day, rounds, options, finished=False)
 
 
-def _problem(day: Day, contingencies: Contingencies, energy: EnergyRows, options: Options) -> Problem:
-    problem, (states, cuts) = Problem(day.study), contingencies.at(day)
+def _problem(day: Day, contingencies: Contingencies, energy: EnergyRows, price: float, options: Options) -> Problem:
+    problem, (states, cuts) = Problem(day.study), contingencies.at(day, price)
     declare_resources(problem, day.schedule_mw, states.flow.first(len(problem.hours)))
     require_ties(problem, energy)
     declare_security(problem, states, cuts)

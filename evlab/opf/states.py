@@ -41,13 +41,13 @@ class WholeStates(dict[State, float]):
         for state in states:
             self.pop(state, None)
 
-    def at(self, day: Day, infeasible: Infeasible, *, every_limit: bool = False) -> States:
+    def at(self, day: Day, infeasible: Infeasible) -> States:
         """For a problem that starts from this day."""
         (hour, outage), grid = np.array(list(self)).T, day.study.grid
         flow, intact = day.flow(hour, outage), outage == INTACT
         allowed, past = standing(day.study, flow)
         far = past < -np.where(intact[:, None], in_tolerances(grid, *_NEAR_INTACT), in_tolerances(grid, *_NEAR_AFTER))
-        self._far = far & ~marked(self._broken, list(self), past.shape[1]) & (not every_limit)
+        self._far = far & ~marked(self._broken, list(self), past.shape[1])
         watched = ~self._far & can_bind(day.study, flow) & np.isfinite(allowed)
         return States(
             step=np.asarray(np.searchsorted(hour[intact], hour)),

@@ -36,7 +36,7 @@ def day_on(folder, case, ratings, voltage_control="true"):
 def declared(day):
     whole = WholeStates([3, 18])
     whole.add([(18, day.study.outages[3]), (3, day.study.outages[-1])])
-    problem, states = Problem(day.study, np.array([3, 18])), whole.at(day, Infeasible.none(day.study), every_limit=True)
+    problem, states = Problem(day.study, np.array([3, 18])), whole.at(day, Infeasible.none(day.study))
     declare_resources(problem, day.schedule_mw, states.flow.first(2))
     declare_security(problem, states)
     problem.require(problem.flow_mw[0, 0] * problem.vm_pu[1, 4] <= 3, "curved")
