@@ -26,6 +26,8 @@ def solve_hour(day: Day, hour: int, infeasible: Infeasible, options: Options) ->
     options.progress(f"solving hour {hour} alone")
     whole = WholeStates([hour])
     for _ in range(_MOST_ROUNDS):
+        if monotonic() >= options.deadline:
+            return day, whole
         problem, states = Problem(day.study, np.array([hour])), whole.at(day, infeasible)
         declare_resources(problem, day.schedule_mw, states.flow.first(1))
         declare_security(problem, states)
@@ -35,7 +37,7 @@ def solve_hour(day: Day, hour: int, infeasible: Infeasible, options: Options) ->
         corrected = whole.correct(day, solution, infeasible)
         entering = [state for state in found.worst_states() if state not in whole][:WHOLE_AT_A_TIME]
         whole.add(entering)
-        if not (corrected or entering) or monotonic() >= options.deadline:
+        if not (corrected or entering):
             break
     near = found.broken(-_NEAR)
     whole.remove([state for state in whole if state not in near and state[1] != INTACT])

@@ -37,6 +37,8 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
 
         # 3. Find the contingencies that no dispatch can secure, before they are pursued any further.
         infeasible = find_infeasible(day, contingencies.suspects(day, found), contingencies.infeasible, options)
+        if monotonic() >= options.deadline:
+            break
         if infeasible and has_stalled(rounds):
             return outcome(day, rounds, options, finished=True)
 

@@ -15,7 +15,7 @@ from evlab.objectives import with_scales
 from evlab.opf.cuts import fresh_cuts
 from evlab.opf.day import Day
 from evlab.opf.derivatives import Derivatives
-from evlab.opf.states import WholeStates
+from evlab.opf.states import WholeStates, can_bind
 from evlab.opf.violations import Infeasible
 from evlab.security import unwaived
 from evlab.study import UnitPlan
@@ -37,6 +37,7 @@ def declared(day):
     whole = WholeStates([3, 18])
     whole.add([(18, day.study.outages[3]), (3, day.study.outages[-1])])
     problem, states = Problem(day.study, np.array([3, 18])), whole.at(day, Infeasible.none(day.study))
+    states = replace(states, watched=can_bind(day.study, states.flow))
     declare_resources(problem, day.schedule_mw, states.flow.first(2))
     declare_security(problem, states)
     problem.require(problem.flow_mw[0, 0] * problem.vm_pu[1, 4] <= 3, "curved")
