@@ -68,18 +68,24 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
         flow = power_flow(study, np.asarray(schedule_mw)[:, None], hours, columns[batch], thorough=thorough)
         worst, past = unwaived(study, flow)
         vm, loading = flow.vm_pu, flow.loading_percent
-        extremes = vm.min(axis=-1), vm.max(axis=-1), loading.max(axis=-1), vm.argmin(axis=-1), loading.argmax(axis=-1)
-        return flow.solved, *extremes, worst, past.max(axis=-1), past.argmax(axis=-1)
+        lowest, fullest, limit = vm.argmin(axis=-1), loading.argmax(axis=-1), past.argmax(axis=-1)
+        extremes = _picked(vm, lowest), _picked(vm, vm.argmax(axis=-1)), _picked(loading, fullest)
+        return flow.solved, *extremes, lowest, fullest, worst, _picked(past, limit), limit
 
     parts = on_threads(brief, batches(study, len(columns), HOURS))
     return Screening(columns, *(np.hstack(field) for field in zip(*parts, strict=True)))
+
+
+def _picked(values: Floats, position: Ints) -> Floats:
+    """One entry of each row. With `argmax` this is quicker than `max` on short rows."""
+    return np.take_along_axis(values, position[..., None], axis=-1)[..., 0]
 
 
 def unwaived(study: Study, flow: Flow) -> tuple[Floats, Floats]:
     """Each state's largest excess, and each limit's excess less what is waived. With no solution they are infinite."""
     past = excess(study, flow)
     past[~flow.solved] = np.inf
-    worst = past.max(axis=-1)
+    worst = _picked(past, past.argmax(axis=-1))
     if study.waiver is not None and (broken := worst > NOISE).any():
         allowed = permitted(study, flow.hour[broken], flow.outage[broken])
         past[broken] = np.subtract(past[broken], allowed, out=-allowed, where=allowed < np.inf)
