@@ -138,7 +138,7 @@ def _at_largest_loads(net: pandapowerNet, case: str) -> Starter:
 
 
 def _with_load(starter: Starter, study: Study) -> Starter:
-    """The day that strays least from the case while the intact grid solves, has spare power and breaks few limits."""
+    """The day that strays least from the case while the intact grid solves, suits its units and breaks few limits."""
     grid = study.grid
     options: list[tuple[float, Starter]] = []
     for name, scale, dispatch in product(_SHAPES, _SCALES, _DISPATCHES):
@@ -147,9 +147,11 @@ def _with_load(starter: Starter, study: Study) -> Starter:
             continue
         day = replace(study, load_factor=scale * np.array(_SHAPES[name]), dispatch=dispatch)
         flow = power_flow(day, np.zeros(len(study.names)))
-        short = (grid.max_p_mw - flow.p_mw) @ (grid.unit_share > 0) < _CHARGING_SHARE * flow.load_mw
+        sharing = grid.unit_share > 0
+        short = (grid.max_p_mw - flow.p_mw) @ sharing < _CHARGING_SHARE * flow.load_mw
+        surplus = (flow.p_mw - grid.min_p_mw) @ sharing < 0
         broken = (excess(day, flow) > KEPT).sum() / HOURS
-        cost = strays + _UNSOLVED * (~flow.solved).sum() + 100 * short.sum() + 4 * np.sqrt(broken)
+        cost = strays + _UNSOLVED * (~flow.solved).sum() + 100 * (short | surplus).sum() + 4 * np.sqrt(broken)
         options.append((cost, replace(starter, shape_name=name, scale=scale, dispatch=dispatch)))
     cost, starter = min(options, key=lambda option: option[0])
     if cost >= _UNSOLVED:

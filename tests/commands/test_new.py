@@ -11,6 +11,7 @@ from evlab.commands import _starter
 from evlab.commands._starter import Starter
 from evlab.commands.cli import main
 from evlab.powerflow import power_flow
+from evlab.readers.grids import read_network
 from tests.generation.cases import QUADRATIC, case
 from tests.pglib import needs_pglib, pglib_cases
 from tests.studies import with_charging
@@ -64,6 +65,15 @@ def test_costs_are_used_and_generators_are_freed_where_that_avoids_waivers(tmp_p
         assert (study.generation.redispatch, study.generation.cost_weight) == (freed, bool(costs))
     else:
         assert study.generation is None
+
+
+def test_the_night_is_no_lighter_than_the_units_can_follow(tmp_path):
+    net = pandapower.networks.case9()
+    net.gen["min_p_mw"] = 110.0
+    pp.to_json(net, str(tmp_path / "grid.json"))
+    starter = _starter._at_largest_loads(read_network(tmp_path / "grid.json")[0], "grid.json")
+    (tmp_path / "study.toml").write_text(starter.text(), encoding="utf-8")
+    assert _starter._with_load(starter, evlab.load_study(tmp_path)).shape_name.startswith("a shallow day")
 
 
 @pytest.mark.parametrize("name", ["study.toml", "profiles.csv"])
