@@ -139,7 +139,9 @@ def screened_out(study: Study, on: Bools, stage: str) -> Candidate | None:
         highest_pu = grid.max_vm_pu[grid.circuit.unit_bus].clip(*(generation.voltage_range_pu or (0.5, 1.5)))
         vm_pu = np.tile(highest_pu, (len(on), 1))
     others = ("max_vm_pu", "max_vm_nminus1_pu", "normal_percent", "emergency_percent")
-    bare = replace(study, grid=replace(grid, **{name: np.full_like(getattr(grid, name), np.inf) for name in others}))
+    lifted = {name: np.full_like(getattr(grid, name), np.inf) for name in others}
+    lifted["min_p_mw"] = np.where(grid.min_p_mw < grid.max_p_mw, grid.min_p_mw.clip(max=0), grid.min_p_mw)
+    bare = replace(study, grid=replace(grid, **lifted))
     own, all_on = (replace(bare, plan=UnitPlan(each, None, vm_pu)) for each in (on, ~held_over(generation.units)[1]))
     screening = screen(own, study.min_mw, thorough=False)
     if (hopeless := screening.unwaived.max(axis=1) > KEPT).any():

@@ -57,15 +57,17 @@ class Proposal:
 
 
 def cheapest(study: Study, charging_mw: Floats | None, gap: float) -> Goal:
-    """The goal of the least cost."""
+    """The goal of the least cost. A condenser that costs nothing stays on, unless the network objects."""
     all_on_usd = fuel_usd(study.generators.units, np.array(True), unit_setpoints_mw(replace(study, plan=None)))
-    return Goal(1 / max(np.abs(all_on_usd).sum(), 1.0), charging_mw, gap)
+    condenser = ~ranges_mw(study).any(axis=0) & ~all_on_usd.any(axis=0)
+    return Goal(1 / max(np.abs(all_on_usd).sum(), 1.0), charging_mw, gap, per_hour_off=np.where(condenser, gap, 0))
 
 
 def including(study: Study, wanted: Bools, charging_mw: Floats, gap: float = 1e-3) -> Goal:
     """The goal of running the `wanted` (hours, units), and only then of the least cost."""
-    per_usd = cheapest(study, charging_mw, gap).per_usd
-    return Goal(_COST_ASIDE * per_usd, charging_mw, _COST_ASIDE * gap, per_hour_off=np.where(wanted, _PER_HOUR_OFF, 0))
+    cost = cheapest(study, charging_mw, gap)
+    per_hour_off = np.where(wanted, _PER_HOUR_OFF, _COST_ASIDE * cost.per_hour_off)
+    return Goal(_COST_ASIDE * cost.per_usd, charging_mw, _COST_ASIDE * gap, per_hour_off=per_hour_off)
 
 
 def cheapest_including(study: Study, wanted: Bools, schedule_mw: Floats, deadline: float = np.inf) -> Bools | None:

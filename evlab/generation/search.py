@@ -70,9 +70,9 @@ class _Loop:
         """Propose and solve until nothing promises a gain."""
         self.stage, self.goal = stage, self._goal(stage)
         self.gap, self.fruitless, self.last_round = np.nan, 0, len(self.tried) + _MOST_ROUNDS
-        if self.ending == "rounds":  # that was the stage before
-            self.ending = "settled"
         while not self._out_of_time():
+            if self.ending == "rounds":  # there is more to try after all
+                self.ending = "settled"
             on = next((on for on in self._suggestions() if on is not None and not self._was_tried(on)), None)
             if self._out_of_time() or on is None:
                 break
@@ -102,11 +102,13 @@ class _Loop:
         else:
             if not self.best.passed and (len(self.tried) >= _PATIENCE or hurried):
                 yield self._fallback(hurried)
-            yield self._improvement(_PATIENCE * (1 + self.small))
+            yield self._improvement(patience := _PATIENCE * (1 + self.small))
             if self.small and self.fruitless < _PATIENCE and self._may_be_misled():
                 yield self._improvement(_PATIENCE, doubting=True)
             if not self.best.passed:
                 yield self._fallback(hurried)
+            elif self.fruitless == patience and not self.tried[-1].passed:
+                yield self._mix()
             yield self._all_on()
 
     def _improvement(self, patience: int, *, doubting: bool = False) -> Bools | None:
@@ -137,9 +139,16 @@ class _Loop:
         return limited or (self.stage == "joint" and self.study.weights[0] > 0)
 
     def _fallback(self, hurried: bool) -> Bools | None:
-        """Every unit that can run in the hours that have failed. Once half the time has gone, in all hours."""
+        """The last commitment, with every unit in the hours that have failed. Once half the time has gone, in all."""
         failed = np.any([each.insecure for each in self.tried], axis=0)
-        wanted = self.all_on & (failed[:, None] | (hurried or not failed.any()))
+        return self._including(self.tried[-1].on | (self.all_on & (failed[:, None] | (hurried or not failed.any()))))
+
+    def _mix(self) -> Bools | None:
+        """Before giving up: the last commitment, with the best one's units in the hours in which it failed."""
+        last = self.tried[-1]
+        return self._including(np.where(last.insecure[:, None], self.best.on, last.on))
+
+    def _including(self, wanted: Bools) -> Bools | None:
         goal = replace(including(self.study, wanted, self.study.forecast_mw), extra=self.options.extra)
         found = self._propose(goal, self.plate)
         return found.on if found else None
@@ -169,7 +178,7 @@ class _Loop:
             return replace(goal, per_total=goal.per_usd / weights[-1] if cost_alone else 0.0)
         per_total = 1 / max(abs(np.nan_to_num(self.best.round.total, nan=1.0)), 1e-6 * weights.sum())
         per_deviation = per_total * weights[2] / len(study.aggregators)
-        return Goal(per_total * weights[-1], None, gap, per_total, per_deviation, extra=extra)
+        return Goal(per_total * weights[-1], None, gap, per_total, per_deviation, goal.per_hour_off, extra)
 
     def _measure(self, candidate: Candidate) -> float:
         """What the stage minimises, in its goal's units."""
@@ -202,7 +211,8 @@ class _Loop:
     def _solve(self, on: Bools) -> None:
         label, say = f"commitment {len(self.tried) + 1}", self.options.progress
         options = replace(self.options, progress=lambda line: say(f"{label}: {line}"))
-        screening = options.security and not self.small and self.stage != "baseline" and on is not self.all_on
+        unguided = self.stage != "baseline" and on is not self.all_on and not any(each.passed for each in self.tried)
+        screening = unguided and options.security and not self.small
         if not (screening and (candidate := screened_out(self.study, on, self.stage))):
             outcome = (least_violating if self.stage == "baseline" else solve_fixed)(self.study, on, options)
             candidate = Candidate(outcome, self.stage, options.security)
