@@ -39,7 +39,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
         infeasible = find_infeasible(day, contingencies.suspects(day, found), contingencies.infeasible, options)
         if monotonic() >= options.deadline:
             break
-        if infeasible and has_stalled(rounds):
+        if infeasible and energy is before and has_stalled(rounds):
             return outcome(day, rounds, options, finished=True)
 
         # 4. Add what broke. An hour that has proved hard is solved alone, for a better start.

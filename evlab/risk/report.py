@@ -98,7 +98,7 @@ def _page(risk: Risk, summary: dict[str, Any]) -> str:
         maps[name] = len(shares), [(outage, share, shares.loc[outage].tolist()) for outage, share in worst.items()]
     limits = {name: _rows_of(name, risk.limits)[:_TABLE_ROWS] for name in summary["schedules"]}
     for row in chain(*limits.values()):
-        row |= {"state": "broken", "rating": rating(risk.study.grid, row)}
+        row |= {"state": "broken", "rating": rating(risk.study.grid, row, risk.study.ratings)}
     foremost = limits[risk._lead][:_FIRST_ROWS]
     warnings, notes = split_notes(summary["notes"])
     return render(

@@ -177,3 +177,12 @@ def test_a_table_that_frees_nothing_gains_what_the_papers_method_does(tmp_path):
     assert with_table.status == without.status == "secure" and np.ptp(without.schedule_mw) > 0.5
     assert (with_table.method, without.method) == ("ipopt", "benders")
     assert 1 - with_table.objectives.total == pytest.approx(1 - without.objectives.total, rel=0.05)
+
+
+def test_vehicles_can_follow_even_an_infeasible_day(tmp_path):
+    weak = case([(1, 20, 250), (1, 20, 100)], QUADRATIC[:2], lines=("1 2 0.001 0.005 0 190",) * 2)
+    text = (write_study(tmp_path, "redispatch = true", grid=weak) / "study.toml").read_text()
+    text = text.replace('table = "ev.csv"', "vehicles = 20000") + "[fleet]\nflexibility = 1"
+    (tmp_path / "study.toml").write_text(text)
+    result = evlab.solve(evlab.load_study(tmp_path), energy="vehicle")
+    assert result.status == "infeasible" and not result.caution
