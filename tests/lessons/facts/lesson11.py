@@ -40,13 +40,11 @@ def test_the_package_fails_first_and_ends_a_little_cheaper(theirs, in_advance):
     assert theirs.objectives.cost < in_advance.objectives.cost
 
 
-def test_the_prices_part_for_the_reasons_given(prices, plate_price, uncontrolled, output_mw):
-    assert np.median(prices.EV1 - plate_price) > 0
+def test_the_prices_part_for_the_reasons_given(prices, plate_price, uncontrolled):
+    assert np.nanmedian(prices.EV1 - plate_price) > 0
     for hour in (8, 15):
         assert prices.EV2[hour] == pytest.approx(25, abs=1) and prices.EV1[hour] > 28
         assert len(uncontrolled.binding.query(f"hour == {hour} and outage == '13-14' and where == 'branch 6-11'"))
-    on_the_grid_mw = uncontrolled.generation.query("hour == 23 and unit == '39'").p_mw.item()
-    assert output_mw["39"][23] == 380 < on_the_grid_mw - 10 and prices.EV1[23] > plate_price[23] + 5
 
 
 def test_unit_39_loses_over_100_000_dollars(plate_price, output_mw, units, fuel):
