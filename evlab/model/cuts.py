@@ -1,4 +1,4 @@
-"""Contingencies as feasibility cuts (15): one limit after one outage, linear in the decisions of its hour."""
+"""Contingencies as feasibility cuts (15): one limit after one outage, linearised in the decisions of its hour."""
 
 from typing import NamedTuple
 

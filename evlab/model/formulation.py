@@ -1,4 +1,4 @@
-"""The whole problem on one page. Each line's own file has its constraints, with the paper's numbers."""
+"""The problem for one commitment. Each line's own file has its constraints, with the paper's numbers."""
 
 from evlab.model.charging import declare_charging, require_energy
 from evlab.model.cuts import Cuts, declare_cuts
@@ -23,8 +23,8 @@ def declare_resources(problem: Problem, start_mw: Floats, day: Flow) -> None:
     declare_setpoints(problem)
 
 
-def require_ties(problem: Problem, energy: EnergyRows) -> None:
-    """The rows that tie a day's decisions together, the network aside."""
+def require_coupling(problem: Problem, energy: EnergyRows) -> None:
+    """The constraints that couple a day's decisions, the network aside."""
     require_energy(problem, energy)
     if problem.study.generation:
         require_reserve(problem)

@@ -39,7 +39,7 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Constraint:
-    """`excess <= 0`, or `excess == 0`. A solver may pass a row at a price for each `tolerance`, unless that is 0."""
+    """`excess <= 0`, or `excess == 0`. A row is soft, with a penalty per `tolerance` of excess, unless that is 0."""
 
     excess: ca.MX
     equal: bool
@@ -72,7 +72,7 @@ class Problem:
     vm_pu: ca.MX  # a column per bus, in the intact grid
     flow_mw: ca.MX  # a column per branch: the power that enters it at its first end
     losses_mw: ca.MX  # one column
-    breach: ca.MX  # one number, which is 0 if every unit obeys its voltage regulator
+    complementarity: ca.MX  # one number, which is 0 if every unit obeys its voltage regulator
 
     def __init__(self, study: Study, hours: Ints | None = None) -> None:
         self.study = study
@@ -109,7 +109,7 @@ class Problem:
         return scale * ca.reshape(symbol, shape)
 
     def require(self, condition: ca.MX, name: str | None = None, *, tolerance: ArrayLike = 1e-4) -> None:
-        """Add a constraint, written with `<=`, `>=` or `==`. It counts as kept if passed by `tolerance` or less."""
+        """Add a constraint, written with `<=`, `>=` or `==`. It counts as kept if violated by `tolerance` or less."""
         name = name or f"extra {next(self._unnamed)}"
         if name in self.constraints:
             raise InputError(f"the problem already has a constraint named {name!r}. Give this one another name.")
@@ -142,8 +142,11 @@ class Problem:
     def extend(self, extra: Callable[["Problem"], None] | None) -> None:
         """Let a user's function add its constraints and terms."""
         if extra is not None:
-            known = set(self.constraints)
+            known, own_terms, self.terms = set(self.constraints), self.terms, {}
             extra(self)
+            added, self.terms = list(self.terms.values()), own_terms
+            for term in added:  # whatever the user has named them
+                self.add_to_total(term)
             self.extras += [name for name in self.constraints if name not in known]
 
     def inject(self, bus: ArrayLike, p_mw: Expression | Floats, q_mvar: Expression | Floats) -> None:

@@ -27,8 +27,8 @@ def declare_governors(problem: Problem, states: States) -> ca.MX:
 def declare_voltage_regulators(problem: Problem, states: States, vm: ca.MX) -> ca.MX:
     """The Mvar at each bus that has units. They hold its set-point, unless they are at a Q limit.
 
-    Then the voltage is `below` or `above` it. That rule is not smooth, so `problem.breach` measures how far it is
-    broken, and the solver puts a price on that.
+    Then the voltage is `below` or `above` it: PV-PQ switching, written as a complementarity condition. That is not
+    smooth, so the solver puts a penalty on its residual, `problem.complementarity`.
     """
     grid, flow = problem.study.grid, states.flow
     pooled = grid.unit_held[:, None] == np.arange(len(grid.held_bus))
@@ -48,6 +48,6 @@ def declare_voltage_regulators(problem: Problem, states: States, vm: ca.MX) -> c
     state, bus = np.nonzero(holding)
     wanted = pick(problem.setpoint_pu, states.step[state], bus) + pick(above - below, state, bus)
     problem.equate(pick(vm, state, grid.held_bus[bus]), wanted, "set-point")
-    breach = below * (most - q) + above * (q - least) + (below + above) * (1.0 * follows)
-    problem.breach = ca.dot(ca.DM(states.strictness), ca.sum2(breach))
+    residual = below * (most - q) + above * (q - least) + (below + above) * (1.0 * follows)
+    problem.complementarity = ca.dot(ca.DM(states.strictness), ca.sum2(residual))
     return grid.base_mva * q

@@ -18,7 +18,7 @@ class States:
     watched: Bools  # (states, limits) the limits that get a row. Any other is far off
     tolerance: Floats  # (states, limits) 1, or more for a limit that matters less
     margin: Floats  # a share of further demand, which keeps a state clear of voltage collapse
-    strictness: Floats  # how much a breach of the voltage regulators' rule counts
+    strictness: Floats  # the weight of the state's complementarity residual (see `regulation`)
 
     @property
     def intact(self) -> Bools:

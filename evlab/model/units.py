@@ -46,6 +46,7 @@ def require_ramps(problem: Problem) -> None:
         return
     output, on = problem.unit_mw[:, slow], problem.on[:, slow]
     change = output[1:, :] - output[:-1, :]
+    # Big-M: the limit is lifted if the unit is off in either hour. No ramp joins hour 23 to hour 0.
     hours_off = 2 - on[1:, :] - on[:-1, :]
     allowed = np.tile(ramp_mw[slow], (change.shape[0], 1)) + hours_off @ diagonal(np.fmax(most_mw, -least_mw)[slow])
     problem.require(change <= allowed, "ramp up", tolerance=TOLERANCE_MW)

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from evlab.dispatch import running, scheduled
 from evlab.model.charging import declare_charging, require_energy
-from evlab.model.formulation import require_ties
+from evlab.model.formulation import require_coupling
 from evlab.model.matrices import Matrices
 from evlab.model.problem import Problem
 from evlab.model.total import declare_total
@@ -52,7 +52,7 @@ class DispatchModel:
         declare_charging(problem, schedule_mw)
         if study.generation:
             _declare_units(problem, schedule_mw)
-        require_ties(problem, energy := energy_rows(study))
+        require_coupling(problem, energy := energy_rows(study))
         declare_total(problem)
 
         form, blocks, free = Matrices(problem), problem.variables.values(), free_controls(study)

@@ -12,7 +12,7 @@ from evlab.model.cuts import Cuts
 from evlab.model.states import States
 from evlab.opf.cuts import fresh_cuts, with_earlier
 from evlab.opf.day import Day
-from evlab.opf.ipopt import FIRST_PRICE, Solution
+from evlab.opf.ipopt import FIRST_PENALTY, Solution
 from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
 from evlab.opf.violations import AIM, Infeasible, State, Violations
 from evlab.security import unwaived
@@ -22,10 +22,10 @@ _MOST_HARD = 6  # hours. When more fail at once the day as a whole is short, and
 _MISSES = 2  # rounds in which a state's cuts may be passed, or fail to halve their error, before it enters whole
 
 
-class News(NamedTuple):
+class Update(NamedTuple):
     """What a round has shown."""
 
-    learnt: bool  # the next problem will know more than the last
+    changed: bool  # the next problem will know more than the last
     hard_hours: list[int]  # in which a whole contingency has failed for the first time
     conflicts: list[State]  # worst first: each can be secured alone, and the problem knew it well, but did not keep it
 
@@ -38,7 +38,7 @@ class Contingencies:
         self.infeasible = Infeasible.none(day.study)
         self.cuts = Cuts.none(day.decisions.shape[1])
         self._limits: dict[State, set[int]] = defaultdict(set)  # those that have been broken, or nearly
-        self._sound: set[State] = set()
+        self._securable: set[State] = set()
         self._solved_alone: set[int] = set()
         self._was_whole: set[State] = set()  # in the last problem
         self._misses, self._missed_by = Counter[State](), dict[State, float]()
@@ -47,28 +47,28 @@ class Contingencies:
         whole = sum(outage != INTACT for _, outage in self.whole)
         return f"{len(self.cuts.hour)} cuts and {whole} whole contingencies in the problem"
 
-    def at(self, day: Day, price: float) -> tuple[States, Cuts]:
+    def at(self, day: Day, penalty: float) -> tuple[States, Cuts]:
         """The whole states and the cuts of the next problem, which starts from this day."""
         others = {state: limits for state, limits in self._limits.items() if state not in self.whole}
         cuts = with_earlier(fresh_cuts(day, others), self.cuts)
         tolerance = self.infeasible.tolerance(cuts.hour, cuts.outage, cuts.limit)
-        tolerance[tolerance > 1] *= price / FIRST_PRICE  # what is infeasible gains nothing from a higher price
+        tolerance[tolerance > 1] *= penalty / FIRST_PENALTY  # what is infeasible gains nothing from a higher penalty
         self.cuts = cuts._replace(tolerance=tolerance)
         return self.whole.at(day, self.infeasible), self.cuts
 
     def suspects(self, day: Day, found: Violations) -> list[State]:
         """The states that may be infeasible: the last problem failed them, and no dispatch has yet secured them."""
-        return [state for state in self._failed(day, found) if state not in self._sound]
+        return [state for state in self._failed(day, found) if state not in self._securable]
 
-    def add(self, day: Day, solution: Solution, found: Violations, infeasible: Infeasible) -> News:
+    def add(self, day: Day, solution: Solution, found: Violations, infeasible: Infeasible) -> Update:
         """Take in a round's findings, once its suspects have been tried."""
         self._was_whole = set(self.whole)
-        failed, distorted = self._failed(day, found), infeasible.hours_beyond(self.infeasible)
+        failed, newly_infeasible = self._failed(day, found), infeasible.hours_beyond(self.infeasible)
         corrected, self.infeasible = self.whole.correct(day, solution, infeasible), infeasible
-        self._sound |= (set(failed) | (self._limits.keys() - found.broken().keys())) - infeasible.contingencies
+        self._securable |= (set(failed) | (self._limits.keys() - found.broken().keys())) - infeasible.contingencies
         self.whole.remove(infeasible.contingencies)
 
-        failed = [state for state in failed if state[0] not in distorted]
+        failed = [state for state in failed if state[0] not in newly_infeasible]
         failed_whole = [state for state in failed if state in self.whole]
         hard = {hour for hour, outage in failed_whole if outage != INTACT} - self._solved_alone
         hard = hard if len(hard) <= _MOST_HARD and not infeasible else set()
@@ -76,8 +76,8 @@ class Contingencies:
         predicted, broken = self._predicted(day), found.broken()
         known_well = [state for state in failed if state in self.whole or predicted.get(state, 0) > 0.9 * broken[state]]
         unsure = hard | {hour for hour, _ in corrected}
-        learnt = any([distorted, unsure, self._promote(day, found, set(failed)), self._watch(found)])
-        return News(learnt, sorted(hard), [state for state in known_well if state[0] not in unsure])
+        changed = any([newly_infeasible, unsure, self._promote(day, found, set(failed)), self._watch(found)])
+        return Update(changed, sorted(hard), [state for state in known_well if state[0] not in unsure])
 
     def give_up(self, day: Day, conflicts: list[State]) -> None:
         """Count as infeasible the worst in each hour, once it has failed whole. The intact grid goes last."""

@@ -29,15 +29,15 @@ class Derivatives:
         return ca.Function("value", [self.symbols], [expression])(z).full().ravel()
 
     def for_ipopt(
-        self, total: ca.MX, price: Floats, linear: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array
+        self, total: ca.MX, penalty: Floats, linear: sparse.csr_array, curved: ca.MX, slacks: sparse.csr_array
     ) -> tuple[dict[str, ca.MX], dict[str, ca.Function]]:
-        """What `nlpsol` needs to minimise total(z) + price @ s, with rows [linear @ z; curved(z)] + slacks @ s."""
+        """What `nlpsol` needs to minimise total(z) + penalty @ s, with rows [linear @ z; curved(z)] + slacks @ s."""
         matrix, passing = constant(linear), constant(slacks)
-        cost = self._at_z(total) + ca.dot(ca.DM(price), self.s)
+        cost = self._at_z(total) + ca.dot(ca.DM(penalty), self.s)
         rows = ca.densify(ca.vertcat(matrix @ self.z, self._at_z(curved)) + passing @ self.s)
 
         total_slopes, curved_slopes = (self._at_z(ca.jacobian(each, self.symbols)) for each in (total, curved))
-        gradient = ca.densify(ca.vertcat(self._per_x(total_slopes).T, ca.DM(price)))
+        gradient = ca.densify(ca.vertcat(self._per_x(total_slopes).T, ca.DM(penalty)))
         jacobian = ca.horzcat(ca.vertcat(self._per_x(matrix), self._per_x(curved_slopes)), passing)
 
         weight, multiplier, none = ca.MX.sym("weight"), ca.MX.sym("multiplier", rows.numel()), ca.MX.sym("none", 0)

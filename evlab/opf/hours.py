@@ -12,7 +12,7 @@ from evlab.grid import INTACT
 from evlab.model.formulation import declare_resources, declare_security
 from evlab.model.problem import Problem
 from evlab.opf.day import Day
-from evlab.opf.ipopt import FIRST_PRICE, minimise
+from evlab.opf.ipopt import FIRST_PENALTY, minimise
 from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
 from evlab.opf.violations import Infeasible, find_violations
 from evlab.solvers.optimise import Options
@@ -31,7 +31,7 @@ def solve_hour(day: Day, hour: int, infeasible: Infeasible, options: Options) ->
         problem, states = Problem(day.study, np.array([hour])), whole.at(day, infeasible)
         declare_resources(problem, day.schedule_mw, states.flow.first(1))
         declare_security(problem, states)
-        solution = minimise(problem, FIRST_PRICE, options)
+        solution = minimise(problem, FIRST_PENALTY, options)
         day = day.moved_to(solution)
         found = find_violations(day, day.study.outages, infeasible, hour)
         corrected = whole.correct(day, solution, infeasible)

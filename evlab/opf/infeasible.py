@@ -23,7 +23,7 @@ from evlab.quantities import Bools, Ints
 from evlab.security import unwaived
 from evlab.solvers.optimise import Options
 
-_PRICE = 1e-6  # for a tolerance. Nothing competes with the limits here, so it need not be high
+_PENALTY = 1e-6  # for a tolerance. Nothing competes with the limits here, so it need not be high
 _CENTRING = 0.01  # its weight, which is less still
 _STRICTNESS = 30, 3000  # of the voltage regulators: the second for the hours in which IPOPT bent their rule
 
@@ -57,7 +57,7 @@ def _safest(day: Day, hours: list[int], outage: int, known: Infeasible, options:
         declare_resources(problem, day.schedule_mw, states.flow.first(len(hours)))
         declare_network(problem, states)
         declare_centring(problem, _CENTRING)
-        solution = minimise(problem, _PRICE, options, size=1.0)
+        solution = minimise(problem, _PENALTY, options, size=1.0)
         day = day.moved_to(solution)
         lost |= set(states.flow.hour[passes_a_limit(solution)].tolist())
         failed = problem.hours[_broken(day, problem.hours, outage, known).any(axis=1)]

@@ -1,4 +1,4 @@
-"""Give a `Problem` to IPOPT. A row that has a tolerance may be passed, at a price, so there is always an answer."""
+"""Give a `Problem` to IPOPT. A row that has a tolerance may be passed, at a penalty, so there is always an answer."""
 
 from dataclasses import dataclass
 from time import monotonic
@@ -15,9 +15,11 @@ from evlab.opf.interrupts import watching
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options
 
-# Prices are shares of the total's usual size.
-FIRST_PRICE = 1e-4  # for passing a limit by one tolerance. To keep a limit usually costs less
-_BREACH_PRICE = 3e-3  # for `Problem.breach`. A higher one would trap IPOPT at the Q limits that it starts on
+# Penalties are shares of the total's usual size.
+FIRST_PENALTY = 1e-4  # for passing a limit by one tolerance. To keep a limit usually costs less
+_COMPLEMENTARITY_PENALTY = (
+    3e-3  # for `Problem.complementarity`. A higher one would trap IPOPT at the Q limits that it starts on
+)
 _SIZE = 1e4  # the total is scaled to this, which makes its slopes per unit about 1
 _FLATTEST = 100  # tolerances: a row that the variables hardly move is not scaled up past this unit
 _SETTINGS = {
@@ -51,7 +53,7 @@ class Solution:
     ending: str  # in IPOPT's words
     steps: int
     seconds: float
-    price: float  # what passing a row by one tolerance adds to the total
+    penalty: float  # what passing a row by one tolerance adds to the total
     terms: dict[str, float]  # of the total
     passed: dict[str, Floats]  # for each constraint, by how many tolerances each row is passed
     multiplier: dict[str, Floats]  # and what the total would gain if its excess rose by 1
@@ -98,8 +100,8 @@ class _Rows:
         return {name: every[at] for name, at in self.span.items()}
 
 
-def minimise(problem: Problem, price: float, options: Options, size: float | None = None) -> Solution:
-    """Minimise the total over its usual `size`, plus `price` for each tolerance by which a row is passed."""
+def minimise(problem: Problem, penalty: float, options: Options, size: float | None = None) -> Solution:
+    """Minimise the total over its usual `size`, plus `penalty` for each tolerance by which a row is passed."""
     began, form = monotonic(), Matrices(problem)
     rows, terms = _Rows(form), ca.vertcat(ca.MX(0, 1), *problem.terms.values())
     derivatives, none = Derivatives(form, len(rows.slack_row)), np.zeros(len(rows.slack_row))
@@ -109,10 +111,12 @@ def minimise(problem: Problem, price: float, options: Options, size: float | Non
     size = (
         float(np.fmax(usual_total(problem.study), abs(derivatives.value(terms, start).sum()))) if size is None else size
     )
-    weight = _SIZE * min(1.0, 100 * FIRST_PRICE / price)  # IPOPT copes with a small total better than with a huge price
-    total = weight * ca.sum1(terms) / size + _SIZE * _BREACH_PRICE * problem.breach
+    weight = _SIZE * min(
+        1.0, 100 * FIRST_PENALTY / penalty
+    )  # IPOPT copes with a small total better than with a huge penalty
+    total = weight * ca.sum1(terms) / size + _SIZE * _COMPLEMENTARITY_PENALTY * problem.complementarity
     nlp, functions = derivatives.for_ipopt(
-        total, weight * price * rows.per_slack, rows.linear, rows.curved, rows.slacks
+        total, weight * penalty * rows.per_slack, rows.linear, rows.curved, rows.slacks
     )
 
     with watching(options.deadline, options.progress) as watcher:
@@ -128,7 +132,7 @@ def minimise(problem: Problem, price: float, options: Options, size: float | Non
         ending=solver.stats()["return_status"],
         steps=solver.stats()["iter_count"],
         seconds=monotonic() - began,
-        price=price * size,
+        penalty=penalty * size,
         terms=dict(zip(problem.terms, derivatives.value(terms, found["x"]).tolist(), strict=True)),
         passed=rows.by_name(rows.slack_row, slack * rows.per_slack),
         multiplier=rows.by_name(np.arange(len(rows.kept)), found["lam_g"].full().ravel() / rows.unit * size / weight),

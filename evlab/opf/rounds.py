@@ -9,12 +9,12 @@ import numpy as np
 from evlab.errors import WARNING
 from evlab.grid import INTACT
 from evlab.limits import KEPT
-from evlab.model.formulation import declare_resources, require_ties
+from evlab.model.formulation import declare_resources, require_coupling
 from evlab.model.problem import Problem, flat
 from evlab.model.total import usual_total
 from evlab.objectives import objectives
 from evlab.opf.day import Day
-from evlab.opf.ipopt import FIRST_PRICE, Solution
+from evlab.opf.ipopt import FIRST_PENALTY, Solution
 from evlab.opf.violations import AIM, Violations
 from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.security import screen
@@ -35,15 +35,20 @@ class Round:
     iteration: Iteration
     violation: float  # in tolerances, summed over the states and `unkept`; 0 if the day is secure
     unkept: dict[str, float]  # the constraints beside the grid's limits that it passes, and by how much
-    price: float  # for passing a limit
+    penalty: float  # for passing a limit
     promised: float  # the total in IPOPT's problem
     extra: float | None  # the part of it from the user's own terms
     marginal: Floats  # (hours, aggregators) what one more MW adds to the total
     failure: str  # IPOPT's word for how it ended, if it did not converge
 
+    @property
+    def total(self) -> float:
+        """By the power flow, or by IPOPT if an hour of the intact grid has no solution."""
+        return self.promised if np.isnan(self.iteration.total) else self.iteration.total
+
     @classmethod
     def of(
-        cls, day: Day, solution: Solution, found: Violations, price: float, cuts: int, *, followable: bool
+        cls, day: Day, solution: Solution, found: Violations, penalty: float, cuts: int, *, followable: bool
     ) -> "Round":
         """From a solution, the day that it decides, and the check of that day."""
         broken, unkept, extra = found.broken(), _unkept(day, solution), solution.terms.get("extra")
@@ -56,7 +61,7 @@ class Round:
             iteration=Iteration(day.schedule_mw, *figures, solver="ipopt", limit_cuts=cuts),
             violation=sum(min(past, _NO_SOLUTION) for past in (*broken.values(), *unkept.values())),
             unkept=unkept,
-            price=price,
+            penalty=penalty,
             promised=sum(solution.terms.values()),
             extra=extra,
             marginal=_marginal(solution),
@@ -67,37 +72,37 @@ class Round:
 def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
     """Whether another round would gain nothing: the last is secure and no better, or IPOPT keeps failing."""
     *earlier, last = rounds
-    total, least = last.iteration.total, _FLAT * usual_total(last.day.study)
+    total, least = last.total, _FLAT * usual_total(last.day.study)
     if last.failure and earlier and earlier[-1].failure:
         return True
     if last.violation > 0:
         return False
     if not (contingencies_bind or last.failure) and abs(total - last.promised) < least:
         return True  # nothing in its problem was an estimate
-    if any(each.violation == 0 and total > each.iteration.total - least for each in earlier):
+    if any(each.violation == 0 and total > each.total - least for each in earlier):
         return True
-    return bool(earlier) and abs(total - earlier[-1].iteration.total) < least
+    return bool(earlier) and abs(total - earlier[-1].total) < least
 
 
 def has_stalled(rounds: Sequence[Round]) -> bool:
-    """Whether the last few rounds have failed to halve the violation that remains, at one price."""
-    violations = [each.violation for each in rounds if each.price == rounds[-1].price]
+    """Whether the last few rounds have failed to halve the violation that remains, at one penalty."""
+    violations = [each.violation for each in rounds if each.penalty == rounds[-1].penalty]
     return len(violations) > _PATIENCE and min(violations[-_PATIENCE:]) > 0.5 * min(violations[:-_PATIENCE])
 
 
-def higher_price(last: Round, given_up: bool) -> float | None:
-    """The next price for passing a limit. None once no saving could be worth the violation.
+def higher_penalty(last: Round, given_up: bool) -> float | None:
+    """The next penalty for passing a limit. None once no saving could be worth the violation.
 
-    The third is for a fleet so small that all its charging moves a limit by a few tolerances.
+    It goes 1e-4, 1e-2, 1. The last is for a fleet so small that all its charging moves a limit by a few tolerances.
     """
-    if last.price == FIRST_PRICE or (last.price < 1 and last.price * last.violation < 1 and not given_up):
-        return 100 * last.price
+    if last.penalty == FIRST_PENALTY or (last.penalty < 1 and last.penalty * last.violation < 1 and not given_up):
+        return 100 * last.penalty
     return None
 
 
 def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bool) -> Outcome:
     """The best round, or else `day`, with the status that a full AC check gives it."""
-    best = min(rounds, key=lambda each: (each.violation, each.iteration.total), default=None)
+    best = min(rounds, key=lambda each: (each.violation, each.total), default=None)
     if finished and rounds[-1].violation == 0:
         best = rounds[-1]
     day = best.day if best else day
@@ -134,7 +139,7 @@ def _unkept(day: Day, solution: Solution) -> dict[str, float]:
     """Ramps and the reserve are judged at the power flow's outputs, as a dispatch rule is only an estimate to IPOPT."""
     problem = Problem(day.study)
     declare_resources(problem, day.schedule_mw, day.flow(problem.hours, INTACT))
-    require_ties(problem, energy_rows(day.study))
+    require_coupling(problem, energy_rows(day.study))
     rows = problem.constraints
     past = {}
     for name, excess in zip(rows, problem.at_start(*(row.excess for row in rows.values())), strict=True):
@@ -144,8 +149,8 @@ def _unkept(day: Day, solution: Solution) -> dict[str, float]:
 
 
 def _marginal(solution: Solution) -> Floats:
-    """NaN where one more MW could only be shed, as the multiplier then tells of that price and not of a cost."""
+    """NaN where one more MW could only be shed, as the multiplier then tells of that penalty and not of a cost."""
     problem = solution.form.problem
     marginal = solution.multiplier["price"].reshape(problem.charging_mw.shape, order="F")
-    shedding = solution.price / problem.constraints["demand"].tolerance[: len(problem.hours), None]
+    shedding = solution.penalty / problem.constraints["demand"].tolerance[: len(problem.hours), None]
     return np.where(np.abs(marginal) < shedding / 4, marginal, np.nan)

@@ -19,22 +19,22 @@ WHOLE_AT_A_TIME = 4  # the most states that enter an hour in one round. Securing
 _NEAR_INTACT = np.inf, 40, np.inf  # pu, points of loading and MW: a limit this near gets a row, and keeps it
 _NEAR_AFTER = 0.01, 10, 50
 _MARGINS = 1e-3, 3e-3, 1e-2  # of the demand, for a state that keeps ending with no solution
-_STRICTER, _STRICTEST = 30, 1e5  # the rise of the price on a state's voltage regulators, and its limit
+_STRICTER, _STRICTEST = 30, 1e5  # the rise of the penalty on a state's voltage regulators, and its limit
 
 
 class WholeStates(dict[State, float]):
-    """The states whose equations are in a problem, the intact ones first, each with the price on its regulators."""
+    """The states whose equations are in a problem, the intact ones first, each with the penalty on its regulators."""
 
-    def __init__(self, hours: Iterable[int], first_price: float = 1.0) -> None:
-        super().__init__({(hour, INTACT): first_price for hour in hours})
-        self._first_price = first_price
+    def __init__(self, hours: Iterable[int], first_penalty: float = 1.0) -> None:
+        super().__init__({(hour, INTACT): first_penalty for hour in hours})
+        self._first_penalty = first_penalty
         self._broken: dict[State, set[int]] = defaultdict(set)
         self._far = np.zeros((0, 0), bool)  # the limits that the last problem left out
         self._collapses, self._recovered, self._on_edge = Counter[State](), set[State](), set[State]()
 
     def add(self, states: Iterable[State]) -> None:
         """Take in contingencies."""
-        self.update({state: self._first_price for state in states if state not in self})
+        self.update({state: self._first_penalty for state in states if state not in self})
 
     def remove(self, states: Iterable[State]) -> None:
         """Leave contingencies out again."""
@@ -70,7 +70,7 @@ class WholeStates(dict[State, float]):
         """Set the last problem's states beside their power flows, and return those that the next will have better.
 
         A limit that is broken keeps a row from now on. Where IPOPT's voltages are not the power flow's, it has bent the
-        regulators' rule, whose price then rises, unless it had to pass a limit even so.
+        regulators' rule, whose penalty then rises, unless it had to pass a limit even so.
         """
         flow, corrected = day.flow(*np.array(list(self)).T), set()
         past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)

@@ -64,7 +64,7 @@ def test_a_power_flows_solution_solves_the_declared_equations(tmp_path, case, ra
 def test_the_derivatives_are_finite_differences(tmp_path):
     form, _ = declared(day_on(tmp_path, "case14", "current"))
     problem, rows, rng = form.problem, form.rows(), np.random.default_rng(0)
-    total, count = sum(problem.terms.values()) + problem.breach, len(rows.offset) + 1
+    total, count = sum(problem.terms.values()) + problem.complementarity, len(rows.offset) + 1
     slacks = sparse.csr_array(([-1.0], ([2], [0])), (count, 1))
     _, given = Derivatives(form, 1).for_ipopt(
         total, np.array([7.0]), rows.matrix, problem.constraints["curved"].excess, slacks

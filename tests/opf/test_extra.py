@@ -55,7 +55,7 @@ def test_outputs_voltages_flows_and_losses_are_the_power_flows(study):
         problem.require(problem.vm_pu[:, 0] <= 1.01)
         problem.require(problem.flow_mw[12, 0] == 40)
         problem.require(ca.sum1(problem.output_mw[:, 1] ** 2) <= 24 * 70**2)
-        problem.add_to_total(problem.losses_mw / 1000)
+        problem.add_to_total(problem.losses_mw / 1000, "losses")
 
     result = evlab.solve(study, extra=extra)
     flow = power_flow(result.study, result.schedule_mw)

@@ -88,3 +88,12 @@ def test_a_long_solve_shows_progress_and_hears_ctrl_c(study, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         evlab.solve(study, progress=progress)
     assert lines == ["IPOPT is at step 1", "IPOPT is at step 2"] and signal.getsignal(signal.SIGINT) is usual
+
+
+def test_a_day_with_an_hour_that_has_no_solution_ends_infeasible(tmp_path):
+    """The lines can carry about 125 MW, and hour 12 asks for 200."""
+    grid = case([(1, 0, 250), (1, 0, 150)], QUADRATIC[:2], lines=("1 2 0.01 0.8 0 0",) * 2)
+    shape = np.where(np.arange(24) == 12, 1, 0.05)
+    result = evlab.solve(small_study(tmp_path, "redispatch = true", grid=grid, shape=shape, charging_mw=(1, 0, 2)))
+    assert result.status == "infeasible" and len(result.history) < 10
+    assert result.security.query("not secure").hour.unique().tolist() == [12]
