@@ -10,10 +10,12 @@ from scipy import sparse
 from evlab.model.matrices import Matrices, spans
 from evlab.model.problem import Problem
 from evlab.model.total import usual_total
+from evlab.objectives import scales
 from evlab.opf.derivatives import Derivatives
 from evlab.opf.interrupts import watching
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options
+from evlab.study import Study
 
 # Penalties are shares of the total's usual size.
 FIRST_PENALTY = 1e-4  # for passing a limit by one tolerance. To keep a limit usually costs less
@@ -21,6 +23,7 @@ _COMPLEMENTARITY_PENALTY = (
     3e-3  # for `Problem.complementarity`. A higher one would trap IPOPT at the Q limits that it starts on
 )
 _SIZE = 1e4  # the total is scaled to this, which makes its slopes per unit about 1
+_STEEPEST_PU = 1e-3  # a usual distance from 1 pu
 _FLATTEST = 100  # tolerances: a row that the variables hardly move is not scaled up past this unit
 _SETTINGS = {
     "print_level": 0,
@@ -100,6 +103,11 @@ class _Rows:
         return {name: every[at] for name, at in self.span.items()}
 
 
+def _gentler(study: Study) -> float:
+    """1, unless the forecast's voltages are so near 1 pu that (2), scaled by them, is too steep for IPOPT."""
+    return min(1.0, scales(study)[0] / _STEEPEST_PU**2) if study.weights[0] else 1.0
+
+
 def minimise(problem: Problem, penalty: float, options: Options, size: float | None = None) -> Solution:
     """Minimise the total over its usual `size`, plus `penalty` for each tolerance by which a row is passed."""
     began, form = monotonic(), Matrices(problem)
@@ -111,6 +119,7 @@ def minimise(problem: Problem, penalty: float, options: Options, size: float | N
     size = (
         float(np.fmax(usual_total(problem.study), abs(derivatives.value(terms, start).sum()))) if size is None else size
     )
+    size /= _gentler(problem.study)
     weight = _SIZE * min(
         1.0, 100 * FIRST_PENALTY / penalty
     )  # IPOPT copes with a small total better than with a huge penalty
