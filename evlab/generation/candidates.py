@@ -27,7 +27,7 @@ class Candidate:
     outcome: Outcome
     stage: str
     security: bool
-    hopeless: Bools | None = None  # (hours,) for one that `screened_out` spared a solve: only these hours count
+    hopeless: Bools | None = None  # (hours,) for one that was not solved to the end, as it fails in these: only they count
 
     @property
     def on(self) -> Bools:

@@ -77,12 +77,12 @@ class _Loop:
             if self._out_of_time() or on is None:
                 break
             before = self.best if self.tried else None
-            self._solve(on)
+            self._solve(on, to_the_end=on is self.all_on)
             self.fruitless = 0 if before is None or self._gained(before) else self.fruitless + 1
             if self.best is not before:
                 self.gap = np.nan
-        if not self.tried or self.best.hopeless is not None:  # with no time left, this only checks the day
-            self._solve(self.all_on)
+        if not self.tried or not self.best.passed:
+            self._finish()
         return self.best
 
     @property
@@ -208,14 +208,25 @@ class _Loop:
             self.ending = "time limit" if monotonic() >= deadline else "solver failure"
             return None
 
-    def _solve(self, on: Bools) -> None:
+    def _finish(self) -> None:
+        """None has passed, so the answer is the least-violating. With no time left, this only checks the day."""
+        begun = [each for each in self.tried if each.outcome.infeasible_hours is not None]
+        likeliest = min(begun, key=lambda each: each.violation, default=None)
+        if likeliest and (self.best.hopeless is not None or likeliest.violation[1:] < self.best.violation[1:]):
+            self._solve(likeliest.on, to_the_end=True)
+        elif not self.tried or self.best.hopeless is not None:
+            self._solve(self.all_on, to_the_end=True)
+
+    def _solve(self, on: Bools, *, to_the_end: bool) -> None:
+        """Unless it goes `to_the_end`, a solve stops once it knows in which hours the commitment fails."""
         label, say = f"commitment {len(self.tried) + 1}", self.options.progress
         options = replace(self.options, progress=lambda line: say(f"{label}: {line}"))
-        unguided = self.stage != "baseline" and on is not self.all_on and not any(each.passed for each in self.tried)
+        options = replace(options, least_violating=to_the_end or self.stage == "baseline")
+        unguided = not options.least_violating and not any(each.passed for each in self.tried)
         screening = unguided and options.security and not self.small
         if not (screening and (candidate := screened_out(self.study, on, self.stage))):
             outcome = (least_violating if self.stage == "baseline" else solve_fixed)(self.study, on, options)
-            candidate = Candidate(outcome, self.stage, options.security)
+            candidate = Candidate(outcome, self.stage, options.security, outcome.infeasible_hours)
         self.tried.append(candidate)
         say(f"{label}: {candidate.verdict}")
 

@@ -8,6 +8,8 @@ from evlab.model.states import States
 from evlab.quantities import TOLERANCE_PU
 
 _WIDEST_PU = 1e3  # a Q limit beyond this is as good as none
+_HELD_PU = 1e-7  # a voltage this near its set-point is held
+_FROZEN = 10.0  # the weight of a frozen state's residual
 
 
 def declare_governors(problem: Problem, states: States) -> ca.MX:
@@ -48,6 +50,12 @@ def declare_voltage_regulators(problem: Problem, states: States, vm: ca.MX) -> c
     state, bus = np.nonzero(holding)
     wanted = pick(problem.setpoint_pu, states.step[state], bus) + pick(above - below, state, bus)
     problem.equate(pick(vm, state, grid.held_bus[bus]), wanted, "set-point")
-    residual = below * (most - q) + above * (q - least) + (below + above) * (1.0 * follows)
+    residual = (below * (most - q) + above * (q - least)) * ca.sparsify(ca.DM(holding & ~states.frozen[:, None]))
+    residual += (below + above) * (1.0 * follows)
+
+    # A frozen state keeps at 0 whichever factor is 0 at the start. That is linear, so a high penalty does no harm.
+    at_most, at_least = 1.0 * (held_pu < set_pu - _HELD_PU), 1.0 * (held_pu > set_pu + _HELD_PU)
+    zeros = (most - q) * at_most + below * (1 - at_most) + (q - least) * at_least + above * (1 - at_least)
+    residual += zeros * (_FROZEN * (holding & states.frozen[:, None]))
     problem.complementarity = ca.dot(ca.DM(states.strictness), ca.sum2(residual))
     return grid.base_mva * q

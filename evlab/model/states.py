@@ -19,6 +19,7 @@ class States:
     tolerance: Floats  # (states, limits) 1, or more for a limit that matters less
     margin: Floats  # a share of further demand, which keeps a state clear of voltage collapse
     strictness: Floats  # the weight of the state's complementarity residual (see `regulation`)
+    frozen: Bools  # the states in which no unit may reach or leave a Q limit
 
     @property
     def intact(self) -> Bools:

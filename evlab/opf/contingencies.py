@@ -18,7 +18,7 @@ from evlab.opf.violations import AIM, Infeasible, State, Violations
 from evlab.security import unwaived
 
 _NEAR = 10  # tolerances: a limit this near gets a cut before it breaks
-_MOST_HARD = 6  # hours. When more fail at once the day as a whole is short, and solving them alone would not help
+_MOST_HARD = 6  # hours that fail in one round
 _MISSES = 2  # rounds in which a state's cuts may be passed, or fail to halve their error, before it enters whole
 
 
@@ -40,6 +40,7 @@ class Contingencies:
         self._limits: dict[State, set[int]] = defaultdict(set)  # those that have been broken, or nearly
         self._securable: set[State] = set()
         self._solved_alone: set[int] = set()
+        self._penalty = FIRST_PENALTY  # of the last problem
         self._was_whole: set[State] = set()  # in the last problem
         self._misses, self._missed_by = Counter[State](), dict[State, float]()
 
@@ -53,7 +54,7 @@ class Contingencies:
         cuts = with_earlier(fresh_cuts(day, others), self.cuts)
         tolerance = self.infeasible.tolerance(cuts.hour, cuts.outage, cuts.limit)
         tolerance[tolerance > 1] *= penalty / FIRST_PENALTY  # what is infeasible gains nothing from a higher penalty
-        self.cuts = cuts._replace(tolerance=tolerance)
+        self.cuts, self._penalty = cuts._replace(tolerance=tolerance), penalty
         return self.whole.at(day, self.infeasible), self.cuts
 
     def suspects(self, day: Day, found: Violations) -> list[State]:
@@ -71,7 +72,8 @@ class Contingencies:
         failed = [state for state in failed if state[0] not in newly_infeasible]
         failed_whole = [state for state in failed if state in self.whole]
         hard = {hour for hour, outage in failed_whole if outage != INTACT} - self._solved_alone
-        hard = hard if len(hard) <= _MOST_HARD and not infeasible else set()
+        if len(hard) > _MOST_HARD or infeasible or self._penalty > FIRST_PENALTY:
+            hard = set()  # the day as a whole is short of room, so solving its hours alone would not help
         self._solved_alone |= hard
         predicted, broken = self._predicted(day), found.broken()
         known_well = [state for state in failed if state in self.whole or predicted.get(state, 0) > 0.9 * broken[state]]

@@ -19,9 +19,7 @@ from evlab.study import Study
 
 # Penalties are shares of the total's usual size.
 FIRST_PENALTY = 1e-4  # for passing a limit by one tolerance. To keep a limit usually costs less
-_COMPLEMENTARITY_PENALTY = (
-    3e-3  # for `Problem.complementarity`. A higher one would trap IPOPT at the Q limits that it starts on
-)
+_COMPLEMENTARITY_PENALTY = 3e-3  # a higher one would trap IPOPT at the Q limits that it starts on
 _SIZE = 1e4  # the total is scaled to this, which makes its slopes per unit about 1
 _STEEPEST_PU = 1e-3  # a usual distance from 1 pu
 _FLATTEST = 100  # tolerances: a row that the variables hardly move is not scaled up past this unit
@@ -116,13 +114,10 @@ def minimise(problem: Problem, penalty: float, options: Options, size: float | N
     start, low, high = np.append(form.start, none), np.append(form.low, none), np.append(form.high, none + np.inf)
 
     # A user's term may be in any unit, and the forecast's voltages may be so near 1 pu that any others dwarf the rest.
-    size = (
-        float(np.fmax(usual_total(problem.study), abs(derivatives.value(terms, start).sum()))) if size is None else size
-    )
+    if size is None:
+        size = float(np.fmax(usual_total(problem.study), abs(derivatives.value(terms, start).sum())))
     size /= _gentler(problem.study)
-    weight = _SIZE * min(
-        1.0, 100 * FIRST_PENALTY / penalty
-    )  # IPOPT copes with a small total better than with a huge penalty
+    weight = _SIZE * min(1.0, 100 * FIRST_PENALTY / penalty)  # a small total suits IPOPT better than a huge penalty
     total = weight * ca.sum1(terms) / size + _SIZE * _COMPLEMENTARITY_PENALTY * problem.complementarity
     nlp, functions = derivatives.for_ipopt(
         total, weight * penalty * rows.per_slack, rows.linear, rows.curved, rows.slacks

@@ -1,5 +1,6 @@
 """The method: solve, check every contingency in AC, add what broke, and repeat."""
 
+from dataclasses import replace
 from time import monotonic
 
 from evlab.model.formulation import declare_resources, declare_security, require_coupling
@@ -41,6 +42,8 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
         infeasible = find_infeasible(day, contingencies.suspects(day, found), contingencies.infeasible, options)
         if monotonic() >= options.deadline:
             break
+        if infeasible and not options.least_violating and (infeasible.hours == contingencies.infeasible.hours).all():
+            return replace(outcome(day, rounds[-1:], options, finished=True), infeasible_hours=infeasible.hours)
         if infeasible and energy is before and has_stalled(rounds):
             return outcome(day, rounds, options, finished=True)
 

@@ -49,6 +49,7 @@ class WholeStates(dict[State, float]):
         far = past < -np.where(intact[:, None], in_tolerances(grid, *_NEAR_INTACT), in_tolerances(grid, *_NEAR_AFTER))
         self._far = far & ~marked(self._broken, list(self), past.shape[1])
         watched = ~self._far & can_bind(day.study, flow) & np.isfinite(allowed)
+        strictness = np.array(list(self.values()))
         return States(
             step=np.asarray(np.searchsorted(hour[intact], hour)),
             flow=flow,
@@ -57,7 +58,8 @@ class WholeStates(dict[State, float]):
             watched=watched,
             tolerance=infeasible.tolerance(hour[:, None], outage[:, None], np.arange(past.shape[1])),
             margin=np.array([self._margin(state, solved) for state, solved in zip(self, flow.solved, strict=True)]),
-            strictness=np.array(list(self.values())),
+            strictness=strictness,
+            frozen=(strictness > self._first_penalty) & flow.solved & ~intact,
         )
 
     def failed(self, day: Day, infeasible: Infeasible) -> set[State]:
@@ -70,7 +72,8 @@ class WholeStates(dict[State, float]):
         """Set the last problem's states beside their power flows, and return those that the next will have better.
 
         A limit that is broken keeps a row from now on. Where IPOPT's voltages are not the power flow's, it has bent the
-        regulators' rule, whose penalty then rises, unless it had to pass a limit even so.
+        regulators' rule, unless it had to pass a limit even so. The penalty on that rule then rises, and the state is
+        frozen: its units keep to the Q limits that the power flow has them at.
         """
         flow, corrected = day.flow(*np.array(list(self)).T), set()
         past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)

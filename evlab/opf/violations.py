@@ -40,7 +40,12 @@ class Infeasible:
         return Infeasible(self.contingencies | {state for state in broken if state[1] != INTACT}, limits)
 
     def __bool__(self) -> bool:
-        return bool(self.contingencies or self.limits.any())
+        return bool(self.hours.any())
+
+    @property
+    def hours(self) -> Bools:
+        """Those in which anything is."""
+        return self.limits.any(axis=1) | np.isin(range(len(self.limits)), [hour for hour, _ in self.contingencies])
 
     def hours_beyond(self, earlier: "Infeasible") -> set[int]:
         """The hours in which this holds more than an earlier one."""

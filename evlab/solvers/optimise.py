@@ -9,7 +9,7 @@ from typing import Literal
 from evlab.errors import WARNING
 from evlab.limits import KEPT
 from evlab.objectives import scales
-from evlab.quantities import Floats
+from evlab.quantities import Bools, Floats
 from evlab.security import Screening
 from evlab.solvers.benders import MAX_ITERATIONS, Iteration, decompose, record
 from evlab.solvers.descent import MAX_STEPS, Descent, Loop, Stop
@@ -38,6 +38,7 @@ class Options:
     progress: Callable[[str], None] = lambda line: None
     deadline: float = math.inf  # on the clock of `time.monotonic`
     extra: Callable[..., None] | None = None  # is given each `evlab.model.Problem`
+    least_violating: bool = True  # whether to go on to the least-violating day, once some hours are known to fail
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +52,7 @@ class Outcome:
     history: tuple[Iteration, ...] = ()
     marginal: Floats | None = None  # (hours, aggregators) what one more MW of load adds to the total, if known
     extra: float | None = None  # what the user's own terms add to the total
+    infeasible_hours: Bools | None = None  # if the solve stopped at finding them, and left the other hours unfinished
 
 
 def optimise(study: Study, options: Options) -> Outcome:
