@@ -18,7 +18,7 @@ from evlab.opf.method import optimal_power_flow
 from evlab.readers.studies.arguments import check_options, given_schedule, overridden
 from evlab.result import Result
 from evlab.security import screen
-from evlab.solvers.optimise import Method, Options, Outcome, optimise
+from evlab.solvers.optimise import Method, Options, Outcome, optimise, without_solver_notes
 from evlab.solvers.ranges import with_ranges
 from evlab.study import Energy, Scaling, Study
 
@@ -89,7 +89,8 @@ def _result(outcome: Outcome, method: str, search: Search | None = None, extra: 
 
 
 def _prepared(study: Study, options: Options) -> Study:
-    """Take in any change that was made to the net in place, and find the ranges if the study scales by them."""
+    """Drop an earlier solve's notes, take in any change to the net, and find the ranges if the study scales by them."""
+    study = without_solver_notes(study)
     if is_stale(study.grid):
         study = replace(study, grid=Grid.from_net(study.net))
     unscaled = study.scaling == "range" and study.fixed_scales is None

@@ -16,7 +16,7 @@ from evlab.objectives import Objectives
 from evlab.quantities import Floats
 from evlab.security import Screening
 from evlab.solvers.benders import Iteration
-from evlab.solvers.optimise import SOLVER_NOTES, Outcome
+from evlab.solvers.optimise import BARELY, SOLVER_NOTES, Outcome
 from evlab.study import Energy, Study
 from evlab.vehicles.service import energy_delivered, shortcomings
 from evlab.verdicts import tables, wording
@@ -123,12 +123,11 @@ class Result:
     @property
     def _reasons(self) -> list[str]:
         """The solver's own notes on why it stopped, or on a constraint that it could not keep."""
-        notes = self.study.notes if self.status in ("infeasible", "not_converged") else ()
-        return [note.removeprefix(WARNING) for note in notes if note.startswith(SOLVER_NOTES)]
+        return [note.removeprefix(WARNING) for note in self.study.notes if note.startswith(SOLVER_NOTES)]
 
     @cached_property
     def _room(self) -> str:
-        if self.status != "infeasible":
+        if self.status != "infeasible" and BARELY not in self.study.notes:
             return ""
         room = find_room(self.study, self.schedule_mw, self.screening, security=self.method != "no-security")
         return wording.room_left(self.study, room) if room else ""

@@ -27,7 +27,9 @@ class Candidate:
     outcome: Outcome
     stage: str
     security: bool
-    hopeless: Bools | None = None  # (hours,) for one that was not solved to the end, as it fails in these: only they count
+    hopeless: Bools | None = (
+        None  # (hours,) for one that was not solved to the end, as it fails in these: only they count
+    )
 
     @property
     def on(self) -> Bools:
@@ -51,6 +53,11 @@ class Candidate:
         return not self.insecure.any() and self.outcome.status != "infeasible"
 
     @property
+    def screened(self) -> bool:
+        """Whether `screened_out` spared it a solve altogether."""
+        return self.hopeless is not None and self.outcome.infeasible_hours is None
+
+    @property
     def finished(self) -> bool:
         """Whether its solve ran to the end."""
         return self.hopeless is None and self.outcome.status != "not_converged"
@@ -60,7 +67,7 @@ class Candidate:
         """To sort by, least first: no solve, failure, the states with no solution, and the others' excess."""
         broken = self.past[self.past > KEPT]
         excess = float(broken[np.isfinite(broken)].sum())
-        return self.hopeless is not None, not self.passed, int(np.isinf(broken).sum()), excess
+        return self.screened, not self.passed, int(np.isinf(broken).sum()), excess
 
     @property
     def verdict(self) -> str:

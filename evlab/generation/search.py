@@ -81,14 +81,18 @@ class _Loop:
             self.fruitless = 0 if before is None or self._gained(before) else self.fruitless + 1
             if self.best is not before:
                 self.gap = np.nan
-        if not self.tried or not self.best.passed:
-            self._finish()
-        return self.best
+        if not self.tried or self.best.hopeless is not None:  # with no time left, this only checks the day
+            self._solve(self.best.on if self.tried and not self.best.screened else self.all_on, to_the_end=True)
+        return min((each for each in self.tried if each.hopeless is None), key=self._rank)
 
     @property
     def best(self) -> Candidate:
+        """It may be one whose solve stopped once it was known to fail."""
+        return min(self.tried, key=self._rank)
+
+    def _rank(self, candidate: Candidate) -> tuple:
         """The least violation comes first, then a solve that finished, then the stage's own measure."""
-        return min(self.tried, key=lambda each: (each.violation, not each.finished, self._measure(each)))
+        return candidate.violation, not candidate.finished, self._measure(candidate)
 
     def _suggestions(self) -> Iterator[Bools | None]:
         """Commitments that are worth an AC solve, the likeliest first."""
@@ -207,15 +211,6 @@ class _Loop:
         except NoAnswer:
             self.ending = "time limit" if monotonic() >= deadline else "solver failure"
             return None
-
-    def _finish(self) -> None:
-        """None has passed, so the answer is the least-violating. With no time left, this only checks the day."""
-        begun = [each for each in self.tried if each.outcome.infeasible_hours is not None]
-        likeliest = min(begun, key=lambda each: each.violation, default=None)
-        if likeliest and (self.best.hopeless is not None or likeliest.violation[1:] < self.best.violation[1:]):
-            self._solve(likeliest.on, to_the_end=True)
-        elif not self.tried or self.best.hopeless is not None:
-            self._solve(self.all_on, to_the_end=True)
 
     def _solve(self, on: Bools, *, to_the_end: bool) -> None:
         """Unless it goes `to_the_end`, a solve stops once it knows in which hours the commitment fails."""

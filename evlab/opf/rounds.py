@@ -20,7 +20,7 @@ from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.security import screen
 from evlab.solvers.benders import Iteration
 from evlab.solvers.energy import energy_rows
-from evlab.solvers.optimise import Options, Outcome
+from evlab.solvers.optimise import BARELY, Options, Outcome
 
 _FLAT = 1e-5  # of the total: a round that lowers it by less has gained nothing
 _PATIENCE = 3  # rounds
@@ -118,7 +118,8 @@ def outcome(day: Day, rounds: Sequence[Round], options: Options, *, finished: bo
     else:
         status = screening.status if holds else "infeasible"
         notes = [f'No schedule was found that keeps the constraint "{name}".' for name in unkept]
-    study = replace(day.study, notes=(*day.study.notes, *(WARNING + note for note in notes)))
+    barely = [BARELY] if best and best.violation > 0 and holds and not notes else []
+    study = replace(day.study, notes=(*day.study.notes, *(WARNING + note for note in notes), *barely))
     history = tuple(each.iteration for each in rounds)
     marginal = best.marginal if best else np.full(day.schedule_mw.shape, np.nan)
     return Outcome(study, day.schedule_mw, status, screening, history, marginal, best.extra if best else None)

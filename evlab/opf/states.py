@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from evlab.opf.day import Day
 from evlab.opf.ipopt import Solution
 from evlab.opf.violations import AIM, Infeasible, State
 from evlab.powerflow import Flow
-from evlab.quantities import TOLERANCE_PU, Bools, Floats
+from evlab.quantities import TOLERANCE_MW, TOLERANCE_PU, Bools, Floats
 from evlab.study import Study
 
 WHOLE_AT_A_TIME = 4  # the most states that enter an hour in one round. Securing them usually secures others too
@@ -29,6 +30,7 @@ class WholeStates(dict[State, float]):
         super().__init__({(hour, INTACT): first_penalty for hour in hours})
         self._first_penalty = first_penalty
         self._broken: dict[State, set[int]] = defaultdict(set)
+        self._back_off: dict[State, Floats] = {}  # in tolerances: how far inside each limit the state is held
         self._far = np.zeros((0, 0), bool)  # the limits that the last problem left out
         self._collapses, self._recovered, self._on_edge = Counter[State](), set[State](), set[State]()
 
@@ -50,10 +52,13 @@ class WholeStates(dict[State, float]):
         self._far = far & ~marked(self._broken, list(self), past.shape[1])
         watched = ~self._far & can_bind(day.study, flow) & np.isfinite(allowed)
         strictness = np.array(list(self.values()))
+        eased = np.nan_to_num(allowed, posinf=0) - [
+            self._back_off.get(state, np.zeros(past.shape[1])) for state in self
+        ]
         return States(
             step=np.asarray(np.searchsorted(hour[intact], hour)),
             flow=flow,
-            bound=limit_values(day.study)[1 * ~intact] + np.nan_to_num(allowed, posinf=0) * per_limit(grid, TOLERANCES),
+            bound=limit_values(day.study)[1 * ~intact] + eased * per_limit(grid, TOLERANCES),
             excess=past,
             watched=watched,
             tolerance=infeasible.tolerance(hour[:, None], outage[:, None], np.arange(past.shape[1])),
@@ -78,7 +83,9 @@ class WholeStates(dict[State, float]):
         flow, corrected = day.flow(*np.array(list(self)).T), set()
         past, error_pu = standing(day.study, flow)[1], np.abs(flow.vm_pu - solution["vm_pu"]).max(axis=1)
         past[infeasible.limits[flow.hour]] = -np.inf
-        for state, own, error, admitted in zip(self, past, error_pu, passes_a_limit(solution), strict=True):
+        admits = passes_a_limit(solution)
+        corrected |= self._leave_plateaus(past, _has_saturated(day, flow), admits)
+        for state, own, error, admitted in zip(self, past, error_pu, admits, strict=True):
             if new := set(np.flatnonzero(own > AIM).tolist()) - self._broken[state]:
                 self._broken[state] |= new
                 corrected.add(state)
@@ -87,6 +94,18 @@ class WholeStates(dict[State, float]):
                 self[state] *= _STRICTER
                 corrected.add(state)
         return corrected
+
+    def _leave_plateaus(self, past: Floats, saturated: Bools, admits: Bools) -> set[State]:
+        """Back off from the limits that IPOPT thought kept in states with a saturated unit. Returns those that change.
+
+        Such a unit gives its maximum after the outage until its intact output has fallen some way, so a small step
+        gains nothing. The back-off doubles until the limit is kept, and then it ends.
+        """
+        before, self._back_off = self._back_off, {}
+        for state, own, far, stuck in zip(self, past, self._far, saturated & ~admits, strict=True):
+            if stuck and (missed := (own > AIM) & ~far).any():
+                self._back_off[state] = np.where(missed, 2 * before.get(state, 0) + own, 0)
+        return (before.keys() | self._back_off.keys()) - set(compress(self, admits))
 
     def _margin(self, state: State, solved: bool) -> float:
         """An optimum can lie on the very edge of collapse, where a power flow fails. It keeps a margin once it has."""
@@ -107,6 +126,12 @@ def passes_a_limit(solution: Solution) -> Bools:
         if len(state):
             passes[state[solution.passed[name] > KEPT]] = True
     return passes
+
+
+def _has_saturated(day: Day, flow: Flow) -> Bools:
+    """Whether, in each state, the outage has driven a unit to a P limit."""
+    moved = np.abs(flow.p_mw - day.flow(flow.hour, INTACT).p_mw) > AIM * TOLERANCE_MW
+    return (flow.on & moved & (flow.participation == 0)).any(axis=1)
 
 
 def standing(study: Study, flow: Flow) -> tuple[Floats, Floats]:

@@ -20,6 +20,7 @@ Method = Literal["benders", "direct", "ipopt"]
 STOPPED = f"{WARNING}The solve stopped"
 # How a solver's notes begin: those that say why it stopped, or which constraint it could not keep.
 SOLVER_NOTES = tuple(WARNING + words for words in ("The solve ", "The time limit ", "IPOPT ", "No schedule was found "))
+BARELY = f"{WARNING}No schedule was found that keeps every limit exactly. This one is within their tolerances."
 _STOPS = {
     "time limit": "at its time limit. Give it more time, or list fewer outages",
     "iteration limit": "at its iteration limit. Allow more iterations, or try another method",
@@ -55,9 +56,15 @@ class Outcome:
     infeasible_hours: Bools | None = None  # if the solve stopped at finding them, and left the other hours unfinished
 
 
+def without_solver_notes(study: Study) -> Study:
+    """A result's study, without what its solve said of itself."""
+    notes = tuple(note for note in study.notes if not note.startswith(SOLVER_NOTES))
+    return study if notes == study.notes else replace(study, notes=notes)
+
+
 def optimise(study: Study, options: Options) -> Outcome:
     """The intact optimum, Benders or the direct solve. Only the direct solve may call a secure problem infeasible."""
-    study = replace(study, notes=tuple(note for note in study.notes if not note.startswith(SOLVER_NOTES)))
+    study = without_solver_notes(study)
     scaled, history = replace(study, fixed_scales=tuple(scales(study))), list[Iteration]()
 
     def report(iteration: Iteration) -> None:

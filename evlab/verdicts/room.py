@@ -26,10 +26,10 @@ class Room:
 
 
 def find_room(study: Study, schedule_mw: Floats, screening: Screening, security: bool = True) -> Room | None:
-    """The room that the worst broken limit leaves, by bisection. Without `security`, only the intact grid counts."""
+    """The room that the limit passed most leaves, by bisection. Without `security`, only the intact grid counts."""
     required = screening.unwaived if security else screening.unwaived[:, :1]
     hour, column = (int(each) for each in np.unravel_index(required.argmax(), required.shape))
-    if required[hour, column] <= KEPT:
+    if required[hour, column] <= KEPT / 10:
         return None
     outage, limit = int(screening.outages[column]), int(screening.worst_limit[hour, column])
     solved, charging_mw = screening.solved[hour, column], schedule_mw[hour]

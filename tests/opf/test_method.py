@@ -97,3 +97,26 @@ def test_a_day_with_an_hour_that_has_no_solution_ends_infeasible(tmp_path):
     result = evlab.solve(small_study(tmp_path, "redispatch = true", grid=grid, shape=shape, charging_mw=(1, 0, 2)))
     assert result.status == "infeasible" and len(result.history) < 10
     assert result.security.query("not secure").hour.unique().tolist() == [12]
+
+
+@pytest.mark.parametrize("rating_mva", [99.0, 99.8])
+def test_a_unit_that_saturates_past_a_rating_is_held_back_far_enough(tmp_path, rating_mva):
+    """The cheap unit takes half of a lost 40 MW, but stops at 100 MW. So nothing changes until it gives under 80."""
+    costs = ("2 0 0 2 10 0", "2 0 0 2 50 0", "2 0 0 2 0 0")
+    grid = case([(1, 0, 100), (2, 0, 100), (2, 40, 40)], costs, load_mw=140, lines=(f"1 2 1e-8 0.005 0 {rating_mva}",))
+    more = '[security]\nunit_outages = ["2#2"]\n'
+    result = evlab.solve(small_study(tmp_path, "redispatch = true", grid=grid, shape=[1] * 24, more=more))
+    assert result.status == "secure"
+    assert result.generation.query("unit == '1'").p_mw.tolist() == pytest.approx([rating_mva - 20] * 24, abs=0.02)
+
+
+@pytest.mark.parametrize(("charging_mw", "status"), [(4.99, "secure"), (5.03, "secure"), (5.2, "infeasible")])
+def test_a_verdict_near_a_limit_gives_the_room(tmp_path, charging_mw, status):
+    """One line of 100 MVA carries 95 MW of load. The tolerance is another 0.05 MW."""
+    grid = case([(1, 0, 250)], QUADRATIC[:1], load_mw=95, lines=("1 2 1e-8 1e-4 0 100",) * 2)
+    settings = {"grid": grid, "shape": [1] * 24, "charging_mw": (charging_mw,) * 3}
+    result = evlab.solve(small_study(tmp_path, "redispatch = true", **settings))
+    assert result.status == status
+    assert ("leaves bus 2 about 5" in result.message) == (charging_mw > 5)
+    assert ("keeps every limit exactly" in result.message) == (charging_mw == 5.03)
+    assert "exactly" not in evlab.check(result.study, 0 * result.schedule_mw).message

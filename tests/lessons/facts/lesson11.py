@@ -41,7 +41,7 @@ def test_the_package_fails_first_and_ends_a_little_cheaper(theirs, in_advance):
 
 
 def test_the_prices_part_for_the_reasons_given(prices, plate_price, uncontrolled):
-    assert np.nanmedian(prices.EV1 - plate_price) > 0
+    assert np.median(prices.EV1 - plate_price) > 0
     for hour in (8, 15):
         assert prices.EV2[hour] == pytest.approx(25, abs=1) and prices.EV1[hour] > 28
         assert len(uncontrolled.binding.query(f"hour == {hour} and outage == '13-14' and where == 'branch 6-11'"))
