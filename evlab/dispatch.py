@@ -16,7 +16,7 @@ def unit_setpoints_mw(study: Study) -> Floats:
     given_mw, free = np.zeros(on.shape), on.copy()
     if study.plan is not None:  # a unit with equal limits has no choice
         free &= grid.min_p_mw < grid.max_p_mw
-        given_mw += (on & ~free) * grid.max_p_mw
+        given_mw += np.where(on & ~free, grid.max_p_mw, 0)
     for farm in study.wind:
         unit = grid.unit_index.get_loc(farm.gen)
         given_mw[:, unit], free[:, unit] = farm.output_mw, False

@@ -123,11 +123,12 @@ class Result:
     @property
     def _reasons(self) -> list[str]:
         """The solver's own notes on why it stopped, or on a constraint that it could not keep."""
-        return [note.removeprefix(WARNING) for note in self.study.notes if note.startswith(SOLVER_NOTES)]
+        own = self.method == "ipopt" or self.status in ("infeasible", "not_converged")  # and not an earlier plan's
+        return [note.removeprefix(WARNING) for note in self.study.notes if own and note.startswith(SOLVER_NOTES)]
 
     @cached_property
     def _room(self) -> str:
-        if self.status != "infeasible" and BARELY not in self.study.notes:
+        if self.status != "infeasible" and BARELY.removeprefix(WARNING) not in self._reasons:
             return ""
         room = find_room(self.study, self.schedule_mw, self.screening, security=self.method != "no-security")
         return wording.room_left(self.study, room) if room else ""
