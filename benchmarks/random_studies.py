@@ -83,12 +83,15 @@ def examine(study: evlab.Study) -> tuple[list[str], list[str]]:
         if result.status == "infeasible" and evlab.check(each).status in PASSED:
             faults.append(f"infeasible, though the forecast passes: {name}")
     before, after = results
-    # A commitment made in advance is the cheapest, and need not have the lowest total.
     if study.waiver is None and before.status in PASSED:
         if after.status not in PASSED:
             faults.append(f"freeing a control lost security: {control}")
         elif (rise := after.objectives.total / before.objectives.total - 1) > SLACK:
-            faults.append(f"freeing a control raised the total: {control}, by {rise:.2%}")
+            costs = f"${before.objectives.cost:,.0f} to ${after.objectives.cost:,.0f}"
+            kind = (
+                f"freeing a control raised the total under {generation.commitment}"  # `in_advance` seeks the least cost
+            )
+            faults.append(f"{kind}: {control}, by {rise:.2%}, from {costs}")
     return [result.status for result in results], faults
 
 
