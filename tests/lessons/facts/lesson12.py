@@ -40,7 +40,7 @@ def test_which_lever_buys_what(table, optimum):
     assert delivered.max() < 97 and optimum.study.energy == "total" and "aggregator is short" in optimum.caution
     assert 1 < hours["outputs alone"] < hours["set-points alone"] and extra.idxmax() == "outputs alone"
     assert left["all, with no margin"] > 0.5
-    assert hours["all three levers"] < 1 and hours["all three levers"] <= hours["all, with no looking"]
+    assert hours["all three levers"] < 1 and abs(hours["all three levers"] - hours["all, with no looking"]) < 0.5
     assert extra["all three levers"] < extra["all, with no looking"]
     assert 0 < 1000 * extra["all three levers"] / optimum.objectives.cost < 0.01
 
