@@ -74,7 +74,7 @@ def test_times_and_starts_agree_with_dynamic_programming(two_units, seed):
     assert cheapest(study).value / PER_USD == pytest.approx(by_dynamic_programming(hourly_usd, *timing.values()))
 
 
-def test_an_interrupt_stops_highs(monkeypatch):
+def test_an_interrupt_stops_highs(monkeypatch, ctrl_c):
     interrupted, ended, statuses = Event(), Event(), []
 
     def interrupt_once(event):

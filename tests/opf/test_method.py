@@ -76,7 +76,7 @@ def test_the_time_limit_stops_ipopt_and_keeps_the_start(study, monkeypatch):
     assert (result.schedule_mw == study.forecast_mw).all()
 
 
-def test_a_long_solve_shows_progress_and_hears_ctrl_c(study, monkeypatch):
+def test_a_long_solve_shows_progress_and_hears_ctrl_c(study, monkeypatch, ctrl_c):
     lines, usual = [], signal.getsignal(signal.SIGINT)
 
     def progress(line):
