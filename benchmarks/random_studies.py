@@ -88,9 +88,7 @@ def examine(study: evlab.Study) -> tuple[list[str], list[str]]:
             faults.append(f"freeing a control lost security: {control}")
         elif (rise := after.objectives.total / before.objectives.total - 1) > SLACK:
             costs = f"${before.objectives.cost:,.0f} to ${after.objectives.cost:,.0f}"
-            kind = (
-                f"freeing a control raised the total under {generation.commitment}"  # `in_advance` seeks the least cost
-            )
+            kind = f"freeing a control raised the total under {generation.commitment}"
             faults.append(f"{kind}: {control}, by {rise:.2%}, from {costs}")
     return [result.status for result in results], faults
 

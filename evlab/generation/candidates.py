@@ -27,9 +27,7 @@ class Candidate:
     outcome: Outcome
     stage: str
     security: bool
-    hopeless: Bools | None = (
-        None  # (hours,) for one that was not solved to the end, as it fails in these: only they count
-    )
+    hopeless: Bools | None = None  # (hours,) if it was not solved to the end: it fails in these, and only they count
 
     @property
     def on(self) -> Bools:

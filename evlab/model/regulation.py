@@ -9,7 +9,7 @@ from evlab.quantities import TOLERANCE_PU
 
 _WIDEST_PU = 1e3  # a Q limit beyond this is as good as none
 _HELD_PU = 1e-7  # a voltage this near its set-point is held
-_FROZEN = 10.0  # the weight of a frozen state's residual
+_FROZEN = 10.0  # a frozen state's weight. It has bent the rule once, and a higher weight cannot trap IPOPT further
 
 
 def declare_governors(problem: Problem, states: States) -> ca.MX:

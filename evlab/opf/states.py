@@ -52,9 +52,8 @@ class WholeStates(dict[State, float]):
         self._far = far & ~marked(self._broken, list(self), past.shape[1])
         watched = ~self._far & can_bind(day.study, flow) & np.isfinite(allowed)
         strictness = np.array(list(self.values()))
-        eased = np.nan_to_num(allowed, posinf=0) - [
-            self._back_off.get(state, np.zeros(past.shape[1])) for state in self
-        ]
+        back_off = np.array([self._back_off.get(state, np.zeros(past.shape[1])) for state in self])
+        eased = np.nan_to_num(allowed, posinf=0) - back_off
         return States(
             step=np.asarray(np.searchsorted(hour[intact], hour)),
             flow=flow,

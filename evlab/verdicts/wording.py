@@ -51,7 +51,9 @@ def message(status: str, covered: dict[str, Any], limits: Limits, why: Sequence[
     """A status and its `coverage` in a few sentences, with the solver's reasons and what `room_left` says."""
     states, broken, waived, unsolved = (covered[key] for key in ("states", "broken", "waived", "waived_unsolved"))
     said, kept = [_OPENINGS[status]] if status in _OPENINGS else [], states - broken - waived
-    said += [*why, *[room] * bool(room and not broken)]
+    said += why
+    if room and not broken:
+        said.append(room)
     if broken:
         said.append(f"{broken:,} of {states:,} states break a limit{' that is not waived' * bool(waived)}.")
         said.append(f"The worst: {describe(limits().iloc[0])}.")
@@ -59,7 +61,8 @@ def message(status: str, covered: dict[str, Any], limits: Limits, why: Sequence[
         said.append(f"{f'Only {kept:,}' if kept else 'None'} of {states:,} states keep their limits.")
     else:
         said.append(f"All {states:,} states keep their limits.")
-    said += [room] * bool(room and broken)
+    if room and broken:
+        said.append(room)
     if waived:
         said.append(f"{waived:,} of {states:,} are waived, because they fail with no charging too.")
     if waived > unsolved and (limits().cause[limits().waived] == "charging").any():
