@@ -10,7 +10,7 @@ from evlab import objectives
 from evlab.dispatch import charging_directions_mva, injections_mva, unit_setpoints_mw
 from evlab.grid import INTACT
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS
+from evlab.quantities import DAY_H
 from evlab.study import Study
 
 
@@ -20,7 +20,7 @@ class Monolith:
     def __init__(self, study: Study, hint_mw: np.ndarray) -> None:
         grid, circuit, base = study.grid, study.grid.circuit, study.grid.base_mva
         outages, buses = np.array([INTACT, *study.outages]), len(grid.bus_names)
-        hour, outage = np.repeat(np.arange(HOURS), len(outages)), np.tile(outages, HOURS)
+        hour, outage = np.repeat(np.arange(DAY_H), len(outages)), np.tile(outages, DAY_H)
         pinned = power_flow(study, hint_mw[hour], hour, outage).at_q_limit
         start = power_flow(study, study.forecast_mw[hour], hour, outage)
         setpoints = unit_setpoints_mw(study)
@@ -28,7 +28,7 @@ class Monolith:
         live = np.arange(len(grid.branch_names)) != outage[:, None]
 
         # A row per state: magnitudes, angles, and the distributed slack.
-        charging, state = ca.SX.sym("charging", HOURS, len(study.names)), ca.SX.sym("state", len(hour), 2 * buses + 1)
+        charging, state = ca.SX.sym("charging", DAY_H, len(study.names)), ca.SX.sym("state", len(hour), 2 * buses + 1)
         p, q, from_end, to_end, losses = (
             out.T for out in _state_function(study).map(len(hour))(state.T, charging[hour.tolist(), :].T, live.T * 1.0)
         )
@@ -36,8 +36,8 @@ class Monolith:
         load = study.load_factor * grid.case_load_mva.real.sum() / base + ca.sum2(charging)
         moved = (charging * base - study.forecast_mw) / objectives.deviation_base_mw(study)
         means = (
-            ca.sumsqr(state[intact, :buses] - 1) / (HOURS * buses),  # (2)
-            ca.sum1(losses[intact, 0] / load) / HOURS,  # (3)
+            ca.sumsqr(state[intact, :buses] - 1) / (DAY_H * buses),  # (2)
+            ca.sum1(losses[intact, 0] / load) / DAY_H,  # (3)
             ca.sumsqr(moved) / moved.numel(),  # (4)
         )
         total = sum(w * mean / s for w, mean, s in zip(study.weights, means, objectives.scales(study), strict=True))

@@ -10,7 +10,7 @@ from lightsim2grid.network import init_from_pandapower
 
 from evlab.dispatch import unit_setpoints_mw
 from evlab.grid import Grid
-from evlab.quantities import HOURS
+from evlab.quantities import DAY_H
 from evlab.study import Study
 
 
@@ -43,7 +43,7 @@ class Lightsim:
     def hour_by_hour(self, threads: int) -> np.ndarray:
         """Its contingency analysis, once an hour, each outage starting from the intact state."""
         model, voltage, day = self.model, self.flat, []
-        for hour in range(HOURS):
+        for hour in range(DAY_H):
             for update, values in (
                 (model.update_loads_p, self.load_mw),
                 (model.update_loads_q, self.load_mvar),
@@ -63,7 +63,7 @@ class Lightsim:
     def sweep(self, threads: int) -> np.ndarray:
         """Its scenario sweep: all hours and outages in one call."""
         states, lines = 1 + len(self.study.outages), len(self.study.net.line)
-        out = np.arange(len(self.study.grid.branch_names)) == np.tile([-1, *self.study.outages], HOURS)[:, None]
+        out = np.arange(len(self.study.grid.branch_names)) == np.tile([-1, *self.study.outages], DAY_H)[:, None]
         sweep = ScenarioSweepCPP(self.model)
         sweep.change_algorithm(AlgorithmType.NRSing_KLU)
         sweep.nb_thread = threads
@@ -74,7 +74,7 @@ class Lightsim:
         sweep.set_contingency_trafos(np.ascontiguousarray(out[:, lines:]))
         sweep.compute(self.model.ac_pf(self.flat.copy(), 30, 1e-8), 30, 1e-8)
         sweep.compute_flows()
-        return _lowest(sweep.get_voltages()).reshape(HOURS, states)
+        return _lowest(sweep.get_voltages()).reshape(DAY_H, states)
 
 
 def _lowest(voltage: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ import numpy as np
 import pandapower as pp
 from pandapower.contingency import run_contingency
 
-from evlab.quantities import HOURS
+from evlab.quantities import DAY_H
 from evlab.study import Study
 from tests.oracle import hour_net
 
@@ -43,4 +43,4 @@ def contingency_day(study: Study, nets: list[pp.pandapowerNet]) -> np.ndarray:
 
 def hourly_nets(study: Study) -> list[pp.pandapowerNet]:
     """The forecast day, a net per hour."""
-    return [hour_net(study, study.forecast_mw[hour], hour) for hour in range(HOURS)]
+    return [hour_net(study, study.forecast_mw[hour], hour) for hour in range(DAY_H)]

@@ -19,7 +19,7 @@ import pyarrow.parquet as pq
 import evlab
 from benchmarks.measuring import peak_mb
 from evlab.fleet import forecast, hours_plugged
-from evlab.quantities import HOURS, Floats
+from evlab.quantities import DAY_H, Floats
 from evlab.sampling import FleetModel, sample_fleet
 from evlab.study import Study
 from evlab.vehicles import write_vehicles
@@ -64,7 +64,7 @@ def audit(path: Path, study: Study, schedule_mw: Floats) -> dict[str, str]:
     with pq.ParquetFile(path) as file:
         for group in range(file.num_row_groups):
             cars = file.read_row_group(group).to_pandas()
-            drawn_kw = cars[[f"h{hour}" for hour in range(HOURS)]].to_numpy()
+            drawn_kw = cars[[f"h{hour}" for hour in range(DAY_H)]].to_numpy()
             limit_kw = cars.max_kw.to_numpy()[:, None] * hours_plugged(cars.arrival_h, cars.stay_h)
             rows += len(cars)
             need_kwh = max(need_kwh, np.abs(drawn_kw.sum(axis=1) - cars.need_kwh).max())

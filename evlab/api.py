@@ -12,10 +12,8 @@ from evlab.generation import scheduling
 from evlab.generation.search_log import Search
 from evlab.grid import Grid, is_stale
 from evlab.model.problem import Extra
-from evlab.objectives import objectives, scales, with_scales
-from evlab.opf.day import Day
-from evlab.opf.method import optimal_power_flow
-from evlab.readers.studies.arguments import check_options, given_schedule, overridden
+from evlab.objectives import objectives, scales
+from evlab.readers.studies.arguments import check_options, check_supported, given_schedule, overridden
 from evlab.result import Result
 from evlab.security import screen
 from evlab.solvers.optimise import Method, Options, Outcome, optimise, without_solver_notes
@@ -28,10 +26,10 @@ _EXTRA = "The problem had further constraints or terms from a function in Python
 def check(study: Study, schedule: ArrayLike | None = None) -> Result:
     """Check the forecast, or a schedule in MW of shape (hours, aggregators), against every studied outage.
 
-    With a `[generation]` table, the units first do for that schedule whatever the table lets them.
+    The units, batteries and farms first do for that schedule whatever the study lets them.
     """
     schedule_mw, study = given_schedule(study, schedule), _prepared(study, Options())
-    if study.generation is not None:
+    if study.generation is not None or study.resources:
         return _result(scheduling.check(study, schedule_mw), "check")
     screening = screen(study, schedule_mw)
     return _result(Outcome(study, schedule_mw, screening.status, screening), "check")
@@ -57,8 +55,9 @@ def solve(
     constraint. `max_iterations` limits Benders iterations, or else the convex models solved. `progress` is given
     a line of text as work is done. After `time_limit_s` seconds, the best answer so far is returned.
 
-    `extra` is called with each `evlab.model.Problem`, and may add constraints and terms to it. With `extra`, or with a
-    `[generation]` table, IPOPT solves the study whatever `method` says, and `max_iterations` limits its rounds.
+    `extra` is called with each `evlab.model.Problem`, and may add constraints and terms to it. With `extra`, a
+    `[generation]` table, curtailment, a battery or discharge, IPOPT solves the study whatever `method` says, and
+    `max_iterations` limits its rounds.
     """
     check_options(method, max_iterations, time_limit_s)
     if extra is not None and not callable(extra):
@@ -67,11 +66,8 @@ def solve(
     options = Options(method, security, relaxation, max_iterations, progress or Options.progress, deadline, extra)
     study = _prepared(overridden(study, energy, weights, scaling, own_terms=extra is not None), options)
     search = None
-    if study.generation is not None:
+    if study.generation or study.resources or study.discharges or extra or method == "ipopt":
         method, (outcome, search) = "ipopt", scheduling.solve(study, options)
-    elif extra is not None or method == "ipopt":
-        start = Day(with_scales(study), study.forecast_mw.clip(study.min_mw, study.max_mw))
-        method, outcome = "ipopt", optimal_power_flow(start, options)
     else:
         outcome = optimise(study, options)
     return _result(outcome, method if security else "no-security", search, extra)
@@ -89,8 +85,11 @@ def _result(outcome: Outcome, method: str, search: Search | None = None, extra: 
 
 
 def _prepared(study: Study, options: Options) -> Study:
-    """Drop an earlier solve's notes, take in any change to the net, and find the ranges if the study scales by them."""
+    """Drop what an earlier solve left, take in any change to the net, and find the ranges if it scales by them."""
+    check_supported(study)
     study = without_solver_notes(study)
+    if study.plan is not None and (study.plan.resource_mw is not None or study.plan.v2g_mw is not None):
+        study = replace(study, plan=replace(study.plan, resource_mw=None, v2g_mw=None))
     if is_stale(study.grid):
         study = replace(study, grid=Grid.from_net(study.net))
     unscaled = study.scaling == "range" and study.fixed_scales is None

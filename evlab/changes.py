@@ -16,6 +16,7 @@ from pandapower import pandapowerNet
 from evlab.errors import InputError
 
 FIXED_UNIT = "fixed unit"  # the `type` of an sgen that stands for a unit's fixed output
+NOT_A_FARM = "fixed injection"  # and of one that stands for a negative load, or for a store at its saved power
 _OUTAGE_LIMITS = ["min_vm_nminus1_pu", "max_vm_nminus1_pu"]
 
 
@@ -80,24 +81,24 @@ def with_ratings(net: pandapowerNet, ratings_mva: Mapping[str, float]) -> pandap
 
 
 def with_wind_farm(
-    net: pandapowerNet, bus: int | str, capacity_mw: float, reactive_range: float = 0.33
+    net: pandapowerNet, bus: int | str, capacity_mw: float, reactive_range: float = 0.33, keep_units: bool = False
 ) -> pandapowerNet:
-    """Put a wind farm at a bus, in place of any units there.
+    """Put a wind farm at a bus, in place of any units there or, with `keep_units`, beside them.
 
     It holds their voltage (or 1 pu) with up to +/- `reactive_range` of its capacity, and takes no
     share of the slack. Its output is 0 until an hour's value is written in.
     """
     net = copy.deepcopy(net)
     at = find_bus(net, bus)
-    here = net.gen.bus == at
+    here, vm_pu = (net.gen.bus == at) & (not keep_units), next(iter(net.gen.vm_pu[net.gen.bus == at]), 1.0)
     others = net.gen.slack_weight[~here]
     if not (others > 0).any():
         raise InputError(f"wind at bus {bus} would replace the last unit that can follow the load. Choose another bus.")
     if net.gen.slack[here].any():
         net.gen["slack"] = net.gen.index == others.idxmax()
-    row = net.gen.index[here][0] if here.any() else pp.create_gen(net, at, p_mw=0.0, vm_pu=1.0)
+    row = net.gen.index[here][0] if here.any() else pp.create_gen(net, at, p_mw=0.0, vm_pu=vm_pu)
     net.gen = net.gen.drop(here.index[here][1:])
-    net.sgen = net.sgen[(net.sgen.bus != at) | (net.sgen.type != FIXED_UNIT)]
+    net.sgen = net.sgen[(net.sgen.bus != at) | (net.sgen.type != FIXED_UNIT) | keep_units]
     q_mvar = reactive_range * capacity_mw
     net.gen["name"] = net.gen.name.astype(object).where(net.gen.index != row, f"wind {bus}")
     values = {"p_mw": 0, "slack_weight": 0, "min_p_mw": 0, "max_p_mw": capacity_mw}
@@ -105,6 +106,23 @@ def with_wind_farm(
         net.gen[column] = net.gen[column].astype(float).where(net.gen.index != row, value)
     if "cost_curve" in net.gen:
         net.gen.loc[row, ["cost_curve", "start_usd"]] = [None, 0.0]
+    return net
+
+
+def with_solar_farm(net: pandapowerNet, bus: int | str, capacity_mw: float) -> pandapowerNet:
+    """Add a static generator at unity power factor, as the last row of `net.sgen`. Its power there is its capacity."""
+    net = copy.deepcopy(net)
+    pp.create_sgen(net, find_bus(net, bus), p_mw=capacity_mw, name=f"solar {bus}", type="PV")
+    return net
+
+
+def with_storage(
+    net: pandapowerNet, name: str, bus: int | str, power_mw: float, energy_mwh: float, efficiency: float
+) -> pandapowerNet:
+    """Add an idle battery, as the last row of `net.storage`."""
+    net = copy.deepcopy(net)
+    limits = {"min_p_mw": -power_mw, "max_p_mw": power_mw, "efficiency": efficiency}
+    pp.create_storage(net, find_bus(net, bus), p_mw=0.0, max_e_mwh=energy_mwh, name=name, **limits)  # type: ignore[arg-type]
     return net
 
 

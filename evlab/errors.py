@@ -16,7 +16,8 @@ def errors_at(place: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+        error.args = (f"{place}: {error}",)
+        raise error from None
 
 
 def split_notes(notes: Iterable[str]) -> tuple[list[str], list[str]]:

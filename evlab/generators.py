@@ -29,6 +29,7 @@ class Units:
     cold_after_h: Floats  # a start is cold after more hours off than this; infinite for never
     initial_h: Floats  # hours on, or minus hours off, before hour 0; NaN where the day wraps
     must_run: Bools | bool = False  # the unit is on in every hour
+    co2_t_per_mwh: Floats | None = None  # if the units table gives any. A price on it is in `costs`
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +45,7 @@ class Generation:
     redispatch_range_mw: float | None = None  # how far an output may be from the dispatch rule
     voltage_range_pu: tuple[float, float] | None = None  # the lowest and highest set-point
     time_limit_s: float | None = None
+    carbon_usd_per_t: float = 0.0
 
 
 def fuel_usd(units: Units, on: Bools, p_mw: Floats) -> Floats:
@@ -53,23 +55,23 @@ def fuel_usd(units: Units, on: Bools, p_mw: Floats) -> Floats:
     return np.where(np.asarray(on, bool) & units.scheduled, np.stack(hourly, axis=-1), 0.0)
 
 
-def starts_usd(units: Units, on: Bools) -> float:
+def starts_usd(units: Units, on: Bools, step_h: float = 1.0) -> float:
     """The cost of every start in a commitment of shape (hours, units)."""
     return float(
         sum(
             (units.cold_start_usd if after_h > units.cold_after_h[unit] else units.hot_start_usd)[unit]
-            for unit, hour, after_h in switches(units, on)
+            for unit, hour, after_h in switches(units, on, step_h)
             if on[hour, unit]
         )
     )
 
 
-def switches(units: Units, on: Bools) -> Iterator[tuple[int, int, float]]:
-    """Each start and stop, as (unit, hour, hours since that unit's last one)."""
+def switches(units: Units, on: Bools, step_h: float = 1.0) -> Iterator[tuple[int, int, float]]:
+    """Each start and stop, as (unit, step, hours since that unit's last one)."""
     for unit in np.flatnonzero(units.scheduled).tolist():
         day, initial_h = np.asarray(on[:, unit], bool), units.initial_h[unit]
         wraps = np.isnan(initial_h)
         hours = np.flatnonzero(day != np.append(day[-1] if wraps else initial_h > 0, day[:-1]))
         if len(hours):
-            gaps = np.diff(hours, prepend=hours[-1] - len(day) if wraps else -abs(initial_h))
+            gaps = np.diff(hours, prepend=hours[-1] - len(day) if wraps else -abs(initial_h) / step_h) * step_h
             yield from ((unit, hour, float(gap)) for hour, gap in zip(hours.tolist(), gaps, strict=True))

@@ -4,7 +4,7 @@ import copy
 import pickle
 import zlib
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -39,6 +39,14 @@ class Circuit(NamedTuple):
     max_q: Floats
 
 
+class Elements(NamedTuple):
+    """The rows of one of the net's tables of loads, static generators or stores."""
+
+    rows: pd.Index
+    bus: Ints  # positions
+    mva: Complexes
+
+
 @dataclass(frozen=True, eq=False)
 class Grid:
     """Buses and units are numbered by their position in the net's tables; branches are its lines, then its
@@ -69,6 +77,7 @@ class Grid:
     max_vm_nminus1_pu: Floats | None = None
     slack_weight: Floats | None = None  # (units,)
     percent_per_mva: Floats | None = None  # (branches,) loading per MVA at the worse end, for `ratings = "mva"`
+    elements: dict[str, Elements] = field(default_factory=dict)  # by table
 
     @classmethod
     def from_net(cls, net: pandapowerNet) -> "Grid":
@@ -82,12 +91,16 @@ class Grid:
         def limit(column: str) -> Floats:
             return branches(net.line.get(column, []), net.trafo.get(column, []))
 
-        def by_bus(table: pd.DataFrame) -> Complexes:
+        def elements(table: pd.DataFrame) -> Elements:
             power = ((table.p_mw + 1j * table.q_mvar) * table.scaling * table.in_service).to_numpy(complex)
+            return Elements(table.index.copy(), position[table.bus].to_numpy(), power)
+
+        def by_bus(name: str) -> Complexes:
             total = np.zeros(len(net.bus), complex)
-            np.add.at(total, position[table.bus].to_numpy(), power)
+            np.add.at(total, tables[name].bus, tables[name].mva)
             return total
 
+        tables = {name: elements(net[name]) for name in ("load", "sgen", "storage")}
         line, trafo, gen, base = net.line, net.trafo, net.gen, float(net.sn_mva)
         from_bus = position[branches(line.from_bus, trafo.hv_bus).astype(int)].to_numpy()
         to_bus = position[branches(line.to_bus, trafo.lv_bus).astype(int)].to_numpy()
@@ -121,8 +134,8 @@ class Grid:
             min_vm_pu=np.array(net.bus.min_vm_pu, float),
             max_vm_pu=np.array(net.bus.max_vm_pu, float),
             load_bus=dict(zip(net.load.index, position[net.load.bus].tolist(), strict=True)),
-            case_load_mva=by_bus(net.load),
-            fixed_mva=by_bus(net.sgen),
+            case_load_mva=by_bus("load"),
+            fixed_mva=by_bus("sgen"),
             branch_names=_numbered([f"{names[a]}-{names[b]}" for a, b in np.sort(np.c_[from_bus, to_bus])]),
             branch_element=np.repeat(["line", "trafo"], [len(line), len(trafo)])[live].tolist(),
             branch_index=branches(line.index, trafo.index).astype(np.int64),
@@ -138,6 +151,7 @@ class Grid:
             max_vm_nminus1_pu=np.array(net.bus.get("max_vm_nminus1_pu", np.full(len(names), np.nan)), float),
             slack_weight=np.array(gen.slack_weight, float),
             percent_per_mva=100 / branches(line_mva, trafo.sn_mva * trafo.df),
+            elements=tables,
         )
         vars(grid)["_source"] = net, _stamp(net)  # not a field, so an edited copy does not inherit it
         return grid
@@ -222,7 +236,8 @@ def net_with_limits(net: pandapowerNet, grid: Grid) -> pandapowerNet:
 
 
 def _stamp(net: pandapowerNet) -> int:
-    return zlib.crc32(pickle.dumps([net[name] for name in ("bus", "line", "trafo", "gen", "load", "sgen", "shunt")]))
+    tables = "bus", "line", "trafo", "gen", "load", "sgen", "storage", "shunt"
+    return zlib.crc32(pickle.dumps([net[name] for name in tables]))
 
 
 def _admittances(net: pandapowerNet) -> tuple[Complexes, Floats, Complexes]:

@@ -1,11 +1,11 @@
-"""The day, the types and the tolerances that every module shares."""
+"""The types and the tolerances that every module shares."""
 
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
-HOURS = 24
+DAY_H = 24  # on the clock. A study's steps are counted by its `Horizon`
 
 Floats = NDArray[np.float64]
 Complexes = NDArray[np.complex128]

@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from evlab.errors import WARNING
+from evlab.generation.fixed import has_controls
 from evlab.generation.search_log import Search
 from evlab.generation.tables import bus_prices, generation_table
 from evlab.model.problem import Extra
@@ -20,6 +21,7 @@ from evlab.solvers.optimise import Outcome, SolverNote
 from evlab.study import Energy, Study
 from evlab.vehicles.service import energy_delivered, shortcomings
 from evlab.verdicts import tables, wording
+from evlab.verdicts.resources import resource_table
 from evlab.verdicts.room import find_room
 from evlab.writers.result_folder import write_result
 
@@ -71,6 +73,11 @@ class Result:
         return generation_table(self.study, self.schedule_mw) if self.study.generation else None
 
     @cached_property
+    def resources(self) -> pd.DataFrame | None:
+        """With curtailment or batteries, a row per step for each: what is available, given and stored."""
+        return resource_table(self.study)
+
+    @cached_property
     def prices(self) -> pd.DataFrame | None:
         """With a `[generation]` table, dollars per MWh by hour and aggregator. Finding them takes one more solve."""
         return bus_prices(Outcome(self.study, self.schedule_mw, self.status, self.screening), self.method, self.extra)
@@ -114,10 +121,10 @@ class Result:
     def message(self) -> str:
         """The verdict, and what it covers, in a few sentences."""
         said = [wording.message(self.status, self.coverage, lambda: self._limits, self._reasons, self._room)]
-        generation = self.study.generation
-        free = generation and (generation.redispatch or generation.voltage_control) and self.study.baseline is None
+        free = has_controls(self.study) and self.study.baseline is None
         if free and self.coverage["broken"] and (self.violations.cause == "grid").any():
-            said.append("With no charging, the units are taken to keep this schedule's outputs and set-points.")
+            who = "units, farms and batteries" if self.study.resources else "units"
+            said.append(f"With no charging, the {who} are taken to keep this schedule's outputs and set-points.")
         said.append(self._energy_message)
         return " ".join([*said, self.search.message] if self.search else said)
 

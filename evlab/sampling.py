@@ -6,7 +6,7 @@ import numpy as np
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet, make_fleet
-from evlab.quantities import HOURS, Floats, Ints
+from evlab.quantities import DAY_H, Floats, Ints
 
 MAX_VEHICLES = 20_000_000  # in one fleet
 
@@ -31,7 +31,7 @@ class VehicleClass:
         if self.arrival_mean_h is None:
             _require(owner, "arrival_sd_h", self.arrival_sd_h, not self.arrival_sd_h, "left out or given a mean")
         else:
-            _require(owner, "arrival_mean_h", self.arrival_mean_h, 0 <= self.arrival_mean_h <= HOURS, "from 0 to 24")
+            _require(owner, "arrival_mean_h", self.arrival_mean_h, 0 <= self.arrival_mean_h <= DAY_H, "from 0 to 24")
 
 
 def _require(owner: str, key: str, value: float, holds: bool, rule: str) -> None:
@@ -91,10 +91,10 @@ def sample_arrivals(classes: Ints, model: FleetModel, rng: np.random.Generator) 
     for position, kind in enumerate(model.classes):
         members = np.flatnonzero(classes == position)
         if kind.arrival_mean_h is None:
-            arrival_h[members] = rng.uniform(0, HOURS, len(members))
+            arrival_h[members] = rng.uniform(0, DAY_H, len(members))
         else:
             arrival_h[members] = rng.normal(kind.arrival_mean_h, kind.arrival_sd_h, len(members))
-    return arrival_h % HOURS
+    return arrival_h % DAY_H
 
 
 def sample_fleet(vehicles: int, model: FleetModel, rng: np.random.Generator) -> Fleet:

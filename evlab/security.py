@@ -10,8 +10,8 @@ from evlab.grid import INTACT
 from evlab.limits import KEPT, NOISE, SOLVED, excess, permitted
 from evlab.powerflow import Flow, power_flow
 from evlab.powerflow.searching import on_threads
-from evlab.quantities import HOURS, Bools, Floats, Ints
-from evlab.study import Study
+from evlab.quantities import Bools, Floats, Ints
+from evlab.study import Study, check_schedule
 
 PASSED = ("secure", "secure_with_waivers", "intact_only")
 _BATCH = 500_000  # states x buses in memory at a time: about 100 MB
@@ -80,7 +80,9 @@ def worst_state(study: Study, schedule_mw: Floats, screening: Screening, securit
 
 def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = None, thorough: bool = True) -> Screening:
     """Check a schedule (hours, aggregators) in the intact grid and under each outage: by default, the study's own."""
-    hours, columns = np.arange(HOURS)[:, None], np.array([INTACT, *(study.outages if outages is None else outages)])
+    check_schedule(study, schedule_mw)
+    hours = np.arange(study.horizon.steps)[:, None]
+    columns = np.array([INTACT, *(study.outages if outages is None else outages)])
 
     def brief(batch: slice) -> tuple[np.ndarray, ...]:
         flow = power_flow(study, np.asarray(schedule_mw)[:, None], hours, columns[batch], thorough=thorough)
@@ -90,7 +92,7 @@ def screen(study: Study, schedule_mw: Floats, outages: Sequence[int] | None = No
         extremes = _picked(vm, lowest), _picked(vm, vm.argmax(axis=-1)), _picked(loading, fullest)
         return flow.solved, *extremes, lowest, fullest, worst, _picked(past, limit), limit
 
-    parts = on_threads(brief, batches(study, len(columns), HOURS))
+    parts = on_threads(brief, batches(study, len(columns), len(hours)))
     return Screening(columns, *(np.hstack(field) for field in zip(*parts, strict=True)))
 
 

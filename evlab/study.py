@@ -1,16 +1,18 @@
-"""A study: the grid, one day of load and wind, the aggregators, and what to optimise."""
+"""A study: the grid, its load and wind over a horizon, the aggregators, and what to optimise."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 from pandapower import pandapowerNet
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet, Forecast
 from evlab.generators import Generation
 from evlab.grid import Grid, net_with_limits, source_of
+from evlab.horizon import ONE_DAY, Horizon
 from evlab.quantities import Bools, Dispatch, Energy, Floats, Ints, Ratings, Scaling
+from evlab.resource import Resource
 
 _BLOCK_DAYS = 7  # weather lasts for days, so days next to each other would not be a fair test of each other
 
@@ -32,7 +34,17 @@ class WindFarm:
 
     gen: int  # its row in net.gen
     capacity_mw: float
-    output_mw: Floats  # (hours,)
+    output_mw: Floats  # (hours,) before any curtailment
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """Some loads or static generators that follow a shape of their own: a zone, or a solar farm."""
+
+    name: str
+    element: str  # "load" or "sgen"
+    index: Ints  # their rows in that table
+    share: Floats  # (hours,) of their P and Q in the net
 
 
 @dataclass(frozen=True)
@@ -82,11 +94,13 @@ class Uncertainty:
 
 @dataclass(frozen=True, eq=False)
 class UnitPlan:
-    """What the units do. Arrays have shape (hours, units); wind farms follow their profiles whatever these say."""
+    """What is decided beside the charging. Each array has a row per step."""
 
-    on: Bools
-    p_mw: Floats | None = None  # None for the study's dispatch rule
-    vm_pu: Floats | None = None  # None for the net's own set-points
+    on: Bools  # a column per unit
+    p_mw: Floats | None = None  # likewise, but a wind farm's is not read. None for the study's dispatch rule
+    vm_pu: Floats | None = None  # likewise. None for the net's own set-points
+    resource_mw: Floats | None = None  # a column per resource. NaN or None: a farm gives all that it can
+    v2g_mw: Floats | None = None  # a column per cohort (see `evlab.vehicles.cohorts`); NaN for one that only charges
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +110,7 @@ class Study:
     name: str
     net: pandapowerNet  # with limits, wind farms and aggregators; other loads at the case's own size
     grid: Grid  # the same network as arrays. Replace either one, and the other follows
-    load_factor: Floats  # (hours,): the scale times the load profile
+    load_factor: Floats  # (hours,) times every load: the scale and, unless there are zones, the load profile
     wind: tuple[WindFarm, ...]
     aggregators: tuple[Aggregator, ...]
     weights: tuple[float, float, float] = (0.5, 0.25, 0.25)  # voltage, losses, deviation
@@ -119,6 +133,14 @@ class Study:
     # programs that build a `Study` themselves were written for, students' copies of lesson 1 among them.
     saturation: bool = False
     ratings: Ratings = "current"  # what a branch's rating limits: its current (10), or its apparent power
+    horizon: Horizon = ONE_DAY
+    profiles: tuple[Profile, ...] = ()
+    resources: tuple[Resource, ...] = ()
+    tariff_usd_per_mwh: Floats | None = None  # (hours,) what charging pays, and discharge earns
+    bill_weight: float = 0.0
+    bill_scale: float | None = None  # in dollars; None for that of the forecast (see `evlab.objectives`)
+    curtailment_weight: float = 0.0
+    curtailment_scale: float | None = None  # in MWh; None for all that is available
     _pair: tuple[pandapowerNet, Grid] | None = field(default=None, repr=False)  # tells what `replace` has changed
 
     def __post_init__(self) -> None:
@@ -154,6 +176,12 @@ class Study:
         return np.column_stack([aggregator.forecast.max_mw for aggregator in self.aggregators])
 
     @property
+    def discharges(self) -> bool:
+        """Whether vehicles may give power back."""
+        fleets = (each.fleet for each in self.aggregators)
+        return self.energy == "vehicle" and any(fleet and fleet.may_discharge is not None for fleet in fleets)
+
+    @property
     def generators(self) -> Generation:
         """`generation`, for code that runs only when the study has it."""
         if self.generation is None:
@@ -167,15 +195,46 @@ class Study:
         return (*branches, *(len(self.grid.branch_names) + unit for unit in self.unit_outages))
 
 
-def check_energy(aggregators: tuple[Aggregator, ...], energy: Energy) -> None:
-    """Refuse a forecast whose energy (5) does not fit between the bounds (6), beyond a table's rounding."""
+def check_lengths(study: Study) -> None:
+    """Refuse an array that was put in from Python and does not have a value for each step."""
+    arrays = {"load_factor": study.load_factor, "tariff_usd_per_mwh": study.tariff_usd_per_mwh}
+    arrays |= {f"wind[{at}].output_mw": farm.output_mw for at, farm in enumerate(study.wind)}
+    arrays |= {f"profiles[{at}].share": profile.share for at, profile in enumerate(study.profiles)}
+    for each in study.aggregators:
+        arrays |= {f'{name} of aggregator "{each.name}"': mw for name, mw in vars(each.forecast).items()}
+        if each.fleet and each.fleet.horizon.steps != study.horizon.steps:
+            raise InputError(
+                f'{study.name}: the fleet of aggregator "{each.name}" covers {each.fleet.horizon}, but the study has '
+                f"{study.horizon}. Give it `fleet.over(study.horizon)`."
+            )
+    for name, values in arrays.items():
+        if values is not None and np.shape(values) != (study.horizon.steps,):
+            raise InputError(
+                f"{study.name}: {name} has shape {np.shape(values)}, but the study has {study.horizon}. "
+                "Give one value for each."
+            )
+
+
+def check_schedule(study: Study, schedule_mw: ArrayLike) -> None:
+    """Refuse a schedule that does not have a row for each step and a column for each aggregator."""
+    check_lengths(study)
+    shape, wanted = np.shape(schedule_mw), (study.horizon.steps, len(study.aggregators))
+    if len(shape) != 2 or any(size not in (1, own) for size, own in zip(shape, wanted, strict=True)):
+        raise InputError(
+            f"{study.name}: a schedule has shape {wanted}, a row per {study.horizon.step_name} and a column per "
+            f"aggregator, but this one has shape {shape}."
+        )
+
+
+def check_energy(aggregators: tuple[Aggregator, ...], energy: Energy, horizon: Horizon = ONE_DAY) -> None:
+    """Refuse a forecast whose daily energy (5) does not fit between the bounds (6), beyond a table's rounding."""
     groups = {f'aggregator "{each.name}"': (each,) for each in aggregators}
     for who, group in ({"the forecast": aggregators} if energy == "total" else groups).items():
-        need, least, most = np.sum(
-            [[a.forecast.forecast_mw, a.forecast.min_mw, a.forecast.max_mw] for a in group], (0, 2)
-        )
-        if not least * (1 - 1e-6) <= need <= most * (1 + 1e-6):
-            raise InputError(
-                f"{who} needs {need:,.7g} MWh, but its bounds allow {least:,.7g} to {most:,.7g}. "
-                "Widen min_mw and max_mw, or correct forecast_mw."
-            )
+        power_mw = np.sum([[a.forecast.forecast_mw, a.forecast.min_mw, a.forecast.max_mw] for a in group], axis=0)
+        for day in range(horizon.days):
+            need, least, most = horizon.energy(power_mw.T[horizon.day == day])
+            if not least - 1e-6 * abs(least) <= need <= most + 1e-6 * abs(most):
+                raise InputError(
+                    f"{who} needs {need:,.7g} MWh{f' on day {day + 1}' * (horizon.days > 1)}, but its bounds allow "
+                    f"{least:,.7g} to {most:,.7g}. Widen min_mw and max_mw, or correct forecast_mw."
+                )

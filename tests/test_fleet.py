@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from evlab.errors import InputError
-from evlab.fleet import forecast, hourly_mw, hours_plugged, make_fleet
+from evlab.fleet import forecast, hours_plugged, make_fleet, mean_mw
 
 
 def day(**kw):
@@ -66,7 +66,7 @@ def test_hourly_power_agrees_with_a_count_of_minutes(spells):
         minutes[np.arange(start, start + duration) % 1440] += kw
     expected_kw = minutes.reshape(24, 60).mean(axis=1)
     start, duration, kw = np.array(spells).T
-    found_kw = 1000 * hourly_mw(start / 60, duration / 60, kw)
+    found_kw = 1000 * mean_mw(start / 60, duration / 60, kw)
     assert found_kw == pytest.approx(expected_kw, abs=1e-9)
     assert np.array_equal(found_kw == 0, expected_kw == 0)
     assert kw @ hours_plugged(start / 60, duration / 60) == pytest.approx(expected_kw, abs=1e-9)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from evlab.errors import InputError
 from evlab.fleet import forecast
-from evlab.quantities import HOURS, Floats
+from evlab.quantities import DAY_H, Floats
 from evlab.readers.logs import ChargingLog, LogOptions, read_log
 from evlab.readers.profiles import History, ProfileOptions, read_history
 from evlab.writers.atomic import write_files
@@ -38,7 +38,7 @@ def charging_tables(logs: dict[str, ChargingLog]) -> dict[str, pd.DataFrame]:
     for site, log in logs.items():
         summary = log.summary()
         sites[site] = {key: summary[key] for key in ("first_day", "last_day", "rows", "sessions", "energy_kwh")}
-        arrivals[site] = np.bincount(log.arrival_h.astype(int), minlength=HOURS)
+        arrivals[site] = np.bincount(log.arrival_h.astype(int), minlength=DAY_H)
         columns = {key: np.percentile(getattr(log, key), PERCENTS) for key in ("arrival_h", "stay_h", "energy_kwh")}
         quantiles[site] = pd.DataFrame(columns, PERCENTS)
         load_kw[site] = 1000 * forecast(log.fleet(vehicles=1)).forecast_mw

@@ -64,7 +64,7 @@ def open_study(args: argparse.Namespace) -> "Study":
 
         check_destination(args.out)
         study = load_study(args.study, seed=args.seed, weights=args.weights, commitment=args.commitment)
-        check_destination(args.out, study.generation is not None)
+        check_destination(args.out, study)
         return study
 
 

@@ -17,7 +17,7 @@ from evlab.generation.fixed import least_violating, solve_fixed
 from evlab.grid import INTACT, Grid
 from evlab.limits import KEPT, SOLVED, excess, excess_per_mw, waived
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import DAY_H, Bools, Floats
 from evlab.readers.studies import build_study
 from evlab.readers.studies.parsing import check_keys
 from evlab.security import PASSED, Screening, batches, screen
@@ -32,7 +32,7 @@ _WEEKDAY = (0.67, 0.63, 0.6, 0.59, 0.59, 0.6, 0.74, 0.86, 0.95, 0.96, 0.96, 0.95
 _SHAPES = {
     "the IEEE Reliability Test System's winter weekday": _WEEKDAY,
     "a shallow day: this grid does not take a light night well": tuple(round(1 - (1 - x) / 4, 2) for x in _WEEKDAY),
-    "a flat day: this grid does not take a light night well": (1.0,) * HOURS,
+    "a flat day: this grid does not take a light night well": (1.0,) * DAY_H,
 }
 _SCALES = (1.0, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.1)
 _DISPATCHES: tuple[Dispatch, ...] = ("case", "proportional")
@@ -150,7 +150,7 @@ def _with_load(starter: Starter, study: Study) -> Starter:
         sharing = grid.unit_share > 0
         short = (grid.max_p_mw - flow.p_mw) @ sharing < _CHARGING_SHARE * flow.load_mw
         surplus = (flow.p_mw - grid.min_p_mw) @ sharing < 0
-        broken = (excess(day, flow) > KEPT).sum() / HOURS
+        broken = (excess(day, flow) > KEPT).sum() / DAY_H
         cost = strays + _UNSOLVED * (~flow.solved).sum() + 100 * (short | surplus).sum() + 4 * np.sqrt(broken)
         options.append((cost, replace(starter, shape_name=name, scale=scale, dispatch=dispatch)))
     cost, starter = min(options, key=lambda option: option[0])

@@ -28,8 +28,10 @@ def run(args: argparse.Namespace) -> int:
         from evlab.writers.result_folder import write_result
 
         notes = list(study.notes)
-        schedule_mw = read_schedule(args.schedule, study.names, notes) if args.schedule else None
-        say(f"checking {len(study.outages):,} outages in each hour")
+        schedule_mw = (
+            read_schedule(args.schedule, study.names, notes, study.horizon, study.discharges) if args.schedule else None
+        )
+        say(f"checking {len(study.outages):,} outages in each {study.horizon.step_name}")
         result = check(replace(study, notes=tuple(notes)), schedule_mw)
         say("writing the result")
         saved = write_result(result, args.out)

@@ -15,7 +15,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         choices=["benders", "direct", "ipopt"],
         default="benders",
         help="the paper's decomposition (the default), all N-1 limits in one model, or the AC model in IPOPT, "
-        "which a study with [generation] always uses",
+        "which a study with [generation], curtailment, a battery or discharge always uses",
     )
     parser.add_argument("--no-security", action="store_true", help="keep only the intact grid's limits")
     parser.add_argument("--day-ahead", action="store_true", help="keep margins for the study's day_ahead_risk")
@@ -34,7 +34,15 @@ def run(args: argparse.Namespace) -> int:
         if args.day_ahead and (args.no_security or study.uncertainty.day_ahead_risk is None):
             remedy = "Leave out --no-security" if args.no_security else "Add day_ahead_risk = 0.05 under [uncertainty]"
             raise InputError(f"{args.study}: --day-ahead plans a secure day at a risk that the study states. {remedy}.")
-        say(f"solving, with {len(study.outages):,} outages in each hour")
+        from evlab.writers.vehicle_table import check_size
+
+        if args.day_ahead:
+            from evlab.operation.day_ahead import check_operable
+
+            check_operable(study)
+        if (args.energy or study.energy) == "vehicle":
+            check_size(study)
+        say(f"solving, with {len(study.outages):,} outages in each {study.horizon.step_name}")
         from evlab.api import solve
         from evlab.writers.result_folder import write_result
 

@@ -8,7 +8,7 @@ from evlab.api import solve
 from evlab.exercises import expect
 from evlab.fleet import forecast
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS
+from evlab.quantities import DAY_H
 from evlab.reproduction.table import PUBLISHED, published_totals
 from evlab.study import Study
 from evlab.vehicles import fleets
@@ -32,7 +32,7 @@ def exercise_2(insecure: object, study: Study) -> None:
     right = np.array([count(load) for load in loads])
     slips = [
         (np.zeros(len(loads)), "A secure schedule never has a violation. Solve without security."),
-        (HOURS * (len(study.outages) + 1) - right, "Those states keep their limits. Count the others, with `~`."),
+        (DAY_H * (len(study.outages) + 1) - right, "Those states keep their limits. Count the others, with `~`."),
     ]
     hint = "Scale the load multiplier, `study.load_factor`, and count the states that are not `screening.secure`."
     expect(insecure, right, 0, hint, slips)

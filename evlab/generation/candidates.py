@@ -79,7 +79,7 @@ class Candidate:
         if self.passed:
             return f"keeps the limits, at ${self.round.cost_usd:,.0f}"
         if self.insecure.any():
-            return f"breaks a limit in {self.insecure.sum()} of {len(self.on)} hours"
+            return f"breaks a limit in {self.insecure.sum()} of {len(self.on)} {self.outcome.study.horizon.step_name}s"
         return "breaks a ramp, the reserve or an extra constraint"
 
     @cached_property
@@ -99,7 +99,7 @@ class Candidate:
     @property
     def decisions(self) -> Floats:
         """The day, as cuts see it."""
-        return day_decisions(self.flow, self.outcome.schedule_mw)
+        return day_decisions(self.outcome.study, self.flow, self.outcome.schedule_mw)
 
     @cached_property
     def linear(self) -> Linearisation:
@@ -123,7 +123,7 @@ class Candidate:
     def value_cuts(self) -> Cuts:
         """Each hour's value, with its slope in the charging. For other units it falls to the least an hour can cost."""
         study, hours = self.outcome.study, np.flatnonzero(~np.isnan(self.hourly_value))
-        if self.outcome.marginal is None or not len(hours):
+        if self.outcome.marginal is None or not len(hours) or study.resources:  # nothing gives the slopes in those
             return Cuts()
         value, per_mw = self.hourly_value[hours], np.nan_to_num(self.outcome.marginal[hours])
         fixed_usd, per_mwh, _ = np.array([pieces[0] for pieces in study.generators.units.costs]).T
@@ -145,6 +145,8 @@ def screened_out(study: Study, on: Bools, stage: str) -> Candidate | None:
     Power flows tell that at once, and IPOPT is at its slowest on such a day. It is no proof: outputs follow the rule.
     """
     grid, generation = study.grid, study.generators
+    if study.resources:  # they may be what keeps the voltage up
+        return None
     vm_pu = unit_setpoints_pu(replace(study, plan=None))
     if generation.voltage_control:
         highest_pu = grid.max_vm_pu[grid.circuit.unit_bus].clip(*(generation.voltage_range_pu or (0.5, 1.5)))
@@ -153,7 +155,7 @@ def screened_out(study: Study, on: Bools, stage: str) -> Candidate | None:
     lifted = {name: np.full_like(getattr(grid, name), np.inf) for name in others}
     lifted["min_p_mw"] = np.where(grid.min_p_mw < grid.max_p_mw, grid.min_p_mw.clip(max=0), grid.min_p_mw)
     bare = replace(study, grid=replace(grid, **lifted))
-    own, all_on = (replace(bare, plan=UnitPlan(each, None, vm_pu)) for each in (on, ~held_over(generation.units)[1]))
+    own, all_on = (replace(bare, plan=UnitPlan(each, None, vm_pu)) for each in (on, ~held_over(study)[1]))
     screening = screen(own, study.min_mw, thorough=False)
     if (hopeless := screening.unwaived.max(axis=1) > KEPT).any():
         hopeless &= screen(all_on, study.min_mw, thorough=False).unwaived.max(axis=1) <= KEPT
@@ -162,8 +164,8 @@ def screened_out(study: Study, on: Bools, stage: str) -> Candidate | None:
 
 
 def hourly_weights(study: Study) -> Floats:
-    """What one hour's voltage, losses, deviation and dollars each add to the total."""
-    per_usd = study.generators.cost_weight / objectives.cost_scale(study)
+    """What one step's voltage, losses, deviation and dollars per hour each add to the total."""
+    per_usd = study.horizon.step_h * study.generators.cost_weight / objectives.cost_scale(study)
     return np.append(study.weights / objectives.scales(study) / len(study.load_factor), per_usd)
 
 

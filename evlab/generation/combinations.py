@@ -50,7 +50,7 @@ def declare_combinations(problem: Problem, losses: Cuts, charging_mw: Floats | N
     problem.equate(ca.sum2(share), 1, "one combination")
     problem.equate(share @ constant(sparse.csr_array(1.0 * points)), problem.on, "combination's units")
     problem.equate(ca.horzcat(*map(mixed, np.moveaxis(outputs_mw, -1, 0))), problem.unit_mw, "combination's outputs")
-    problem.fuel_usd = mixed(fuel_usd(units, on[:, None], outputs_mw).sum(axis=-1))
+    problem.fuel_usd = study.horizon.step_h * mixed(fuel_usd(units, on[:, None], outputs_mw).sum(axis=-1))
     return mixed((short_mw + surplus_mw).round(6))
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 
-from evlab.dispatch import net_load_mw, ranges_mw, unit_setpoints_mw
+from evlab.dispatch import load_mva, net_load_mw, ranges_mw, unit_setpoints_mw, withheld_range_mw
 from evlab.generation import combinations, highs
 from evlab.generation.cuts import Network, copper_plate
 from evlab.generators import Units, fuel_usd
@@ -18,6 +18,9 @@ from evlab.model.commitment import declare_commitment, require_dispatch_rule
 from evlab.model.matrices import Matrices
 from evlab.model.problem import Problem, flat
 from evlab.model.renewables import declare_wind
+from evlab.model.resources import declare_resource_powers, withheld_mw
+from evlab.model.storage import declare_batteries
+from evlab.model.total import declare_further_terms
 from evlab.model.units import declare_fuel, require_ramps, require_reserve
 from evlab.objectives import deviation_base_mw
 from evlab.quantities import TOLERANCE_MW, Bools, Floats
@@ -60,7 +63,8 @@ def cheapest(study: Study, charging_mw: Floats | None, gap: float) -> Goal:
     """The goal of the least cost. A condenser that costs nothing stays on, unless the network objects."""
     all_on_usd = fuel_usd(study.generators.units, np.array(True), unit_setpoints_mw(replace(study, plan=None)))
     condenser = ~ranges_mw(study).any(axis=0) & ~all_on_usd.any(axis=0)
-    return Goal(1 / max(np.abs(all_on_usd).sum(), 1.0), charging_mw, gap, per_hour_off=np.where(condenser, gap, 0))
+    usual_usd = study.horizon.energy(np.abs(all_on_usd)).sum()
+    return Goal(1 / max(usual_usd, 1.0), charging_mw, gap, per_hour_off=np.where(condenser, gap, 0))
 
 
 def including(study: Study, wanted: Bools, charging_mw: Floats, gap: float = 1e-3) -> Goal:
@@ -103,7 +107,7 @@ def propose(
 
     Quadratic costs are replaced by tangents, and more are added at the answer until the gap is met.
     """
-    units, best = study.generators.units, start
+    units, best, step_h = study.generators.units, start, study.horizon.step_h
     tangents_mw = start.tangents_mw if start else _first_tangents_mw(study)
     for refinement in range(_MOST_REFINEMENTS):
         pieces = _tangents(units, tangents_mw)
@@ -121,7 +125,7 @@ def propose(
         if answer is None:
             break
         on, output_mw = form.values("on", answer.x) > 0.5, form.values("output_mw", answer.x)
-        exact_usd = fuel_usd(units, on, output_mw)
+        exact_usd = step_h * fuel_usd(units, on, output_mw)
         under_usd = exact_usd.sum(axis=1) - answer.of(form.problem.fuel_usd)
         missed = np.maximum(goal.per_usd * under_usd - form.values("more", answer.x)[:, 0], 0).sum()
         penalty = float(answer.of(form.problem.terms["penalty"])[0])
@@ -130,7 +134,8 @@ def propose(
         enough = max(goal.gap / 2, answer.value - answer.bound)
         if best.value - best.bound <= goal.gap or missed <= enough:
             break
-        coarse = goal.per_usd * (exact_usd - fuel_usd(replace(units, costs=pieces), on, output_mw)) > enough / on.size
+        linear_usd = step_h * fuel_usd(replace(units, costs=pieces), on, output_mw)
+        coarse = goal.per_usd * (exact_usd - linear_usd) > enough / on.size
         tangents_mw = [np.union1d(old, output_mw[coarse[:, at], at].round(2)) for at, old in enumerate(tangents_mw)]
     return best
 
@@ -139,6 +144,8 @@ def formulate(study: Study, goal: Goal, network: Network, costs: tuple[Floats, .
     """The integer problem, with these linear pieces for each unit's cost."""
     problem = Problem(study)
     declare_wind(problem)
+    declare_resource_powers(problem)
+    declare_batteries(problem)
     declare_charging(problem, study.forecast_mw)
     starts_usd = declare_commitment(problem)
     require_energy(problem, energy_rows(study))
@@ -150,21 +157,25 @@ def formulate(study: Study, goal: Goal, network: Network, costs: tuple[Floats, .
     if goal.charging_mw is not None:
         moved_mw = _penalised(problem, "moved_mw", len(problem.hours), TOLERANCE_MW)
         require_reserve(problem, ca.sum2(paid_mw) - moved_mw, "reserve in advance")
-    paid = ca.horzcat(problem.output_mw, problem.on, paid_mw)
-    _require_balance(problem, network, paid, ca.sum2(paid_mw))
-    few = study.generators.units.scheduled.sum() <= combinations.MOST_UNITS
+    paid = ca.horzcat(problem.output_mw, problem.on, paid_mw, problem.resource_mw)
+    further_mw = ca.sum2(paid_mw) + ca.sum2(withheld_mw(problem))  # beyond the net load
+    _require_balance(problem, network, paid, further_mw)
+    few = study.generators.units.scheduled.sum() <= combinations.MOST_UNITS and not study.resources
     if few and not study.generators.redispatch and network.losses is not None:
         unbalanced_mw = combinations.declare_combinations(problem, network.losses, goal.charging_mw)
         problem.add_to_total(PENALTY / TOLERANCE_MW * unbalanced_mw, "penalty")
     else:
         declare_fuel(problem, costs)
         if network.losses is not None:
-            _require_outputs_near_rule(problem, goal, ca.sum2(paid_mw))
+            _require_outputs_near_rule(problem, goal, further_mw)
     _require_limits(problem, network)
 
     problem.add_to_total(_hourly_value(problem, goal, network, paid), "hours")
     problem.add_to_total(goal.per_usd * starts_usd, "starts")
-    problem.add_to_total((1 - problem.on) * np.broadcast_to(goal.per_hour_off, problem.on.shape), "hours off")
+    per_step_off = np.broadcast_to(goal.per_hour_off, problem.on.shape) / study.horizon.size
+    problem.add_to_total((1 - problem.on) * per_step_off, "hours off")
+    if goal.per_total:
+        declare_further_terms(problem, goal.per_total)
     if goal.per_deviation:
         problem.add_to_total(goal.per_deviation * _squared_change(problem), "deviation")  # (4)
     if goal.extra is not None:
@@ -179,39 +190,40 @@ def _penalised(problem: Problem, name: str, count: int, tolerance: float) -> ca.
     return amount
 
 
-def _require_balance(problem: Problem, network: Network, decisions: ca.MX, charging_mw: ca.MX) -> None:
+def _require_balance(problem: Problem, network: Network, decisions: ca.MX, further_mw: ca.MX) -> None:
     """The units meet the load, the charging and the losses, and could do so without any one whose loss is studied."""
     study, most_mw = problem.study, ranges_mw(problem.study)[1]
     if network.losses is None:
-        load_mw = study.load_factor * np.abs(study.grid.case_load_mva.real).sum() + study.max_mw.sum(axis=1)
+        load_mw = np.abs(load_mva(study).real).sum(axis=1) + study.max_mw.sum(axis=1)
         losses_mw = problem.variable("losses_mw", 0, MOST_LOSSES * load_mw)
     else:
         losses_mw = network.losses.of(decisions)
     short, surplus = (_penalised(problem, name, len(problem.hours), TOLERANCE_MW) for name in ("short", "surplus"))
     given_mw = ca.sum2(problem.unit_mw)
-    problem.equate(given_mw + short - surplus, charging_mw + losses_mw + net_load_mw(study), "balance")
+    problem.equate(given_mw + short - surplus, further_mw + losses_mw + net_load_mw(study), "balance")
     for unit in study.unit_outages:
         others_mw = problem.on @ ca.DM(most_mw * (np.arange(len(most_mw)) != unit))
         problem.require(given_mw <= others_mw + short, f"loss of unit {unit}", tolerance=0)
 
 
-def _require_outputs_near_rule(problem: Problem, goal: Goal, charging_mw: ca.MX) -> None:
+def _require_outputs_near_rule(problem: Problem, goal: Goal, further_mw: ca.MX) -> None:
     """Without redispatch the outputs follow the dispatch rule. With a range, they stay near its day at the forecast."""
     study, generation = problem.study, problem.study.generators
     if not generation.redispatch:
         least_mw = study.min_mw if goal.charging_mw is None else goal.charging_mw
-        require_dispatch_rule(problem, problem.unit_mw, net_load_mw(study) + least_mw.sum(axis=1))
+        least_total_mw = net_load_mw(study) + least_mw.sum(axis=1) + withheld_range_mw(study)[0]
+        require_dispatch_rule(problem, problem.unit_mw, least_total_mw)
     elif generation.redispatch_range_mw is not None:
         reach_mw = np.full(problem.on.shape, generation.redispatch_range_mw)
         moved_mw, forecast_mw = problem.variable("redispatch_mw", -reach_mw, reach_mw), study.forecast_mw.sum(axis=1)
         least_mw, most_mw = ranges_mw(study)
-        problem.equate(moved_mw @ ca.DM(1.0 * (least_mw < most_mw)), charging_mw - forecast_mw, "redispatch")
+        problem.equate(moved_mw @ ca.DM(1.0 * (least_mw < most_mw)), further_mw - forecast_mw, "redispatch")
         require_dispatch_rule(problem, problem.unit_mw - moved_mw, net_load_mw(study) + forecast_mw)
 
 
 def _require_limits(problem: Problem, network: Network) -> None:
     if count := len(network.limits.hour):
-        past = network.limits.of(ca.horzcat(problem.output_mw, problem.on, problem.charging_mw))
+        past = network.limits.of(ca.horzcat(problem.output_mw, problem.on, problem.charging_mw, problem.resource_mw))
         problem.require(past <= _penalised(problem, "past", count, 1.0), "limits", tolerance=0)  # (9), (10)
     for number, on in enumerate(network.failed):
         switched = ca.dot(problem.on, ca.DM(1.0 - 2 * on)) + on.sum()

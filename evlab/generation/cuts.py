@@ -1,6 +1,6 @@
 """What AC solves tell the integer problem of the network: cuts, each linear in one hour's decisions.
 
-An hour's decisions are each unit's MW, each unit's 1 or 0, and each aggregator's charging.
+An hour's decisions are each unit's MW, each unit's 1 or 0, each aggregator's charging and each resource's MW.
 """
 
 from dataclasses import dataclass, replace
@@ -10,6 +10,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from evlab.dispatch import resource_mw, resource_unit, static_mva, withheld_mw
 from evlab.model.problem import constant
 from evlab.powerflow import Flow, power_flow
 from evlab.quantities import Bools, Floats, Ints
@@ -23,7 +24,7 @@ class Cuts(NamedTuple):
 
     hour: Ints = np.zeros(0, np.int64)  # (cuts,)
     offset: Floats = np.zeros(0)
-    slope: Floats = np.zeros((0, 0))  # (cuts, 2 * units + aggregators)
+    slope: Floats = np.zeros((0, 0))  # (cuts, 2 * units + aggregators + resources)
 
     @classmethod
     def through(cls, decisions: Floats, hour: Ints, value: Floats, slope: Floats) -> "Cuts":
@@ -79,16 +80,17 @@ class Network:
 def copper_plate(study: Study) -> Network:
     """Before any solve: the losses at the forecast with every unit on, whatever the decisions."""
     on = np.ones((len(study.load_factor), len(study.grid.unit_index)), bool)
-    flow = power_flow(replace(study, plan=UnitPlan(on)), study.forecast_mw)
-    return Network(Cuts(flow.hour, losses_mw(study, flow), 0 * day_decisions(flow, study.forecast_mw)))
+    flow = power_flow(study := replace(study, plan=UnitPlan(on)), study.forecast_mw)
+    return Network(Cuts(flow.hour, losses_mw(study, flow), 0 * day_decisions(study, flow, study.forecast_mw)))
 
 
-def day_decisions(flow: Flow, schedule_mw: Floats) -> Floats:
+def day_decisions(study: Study, flow: Flow, schedule_mw: Floats) -> Floats:
     """The intact day as cuts see it."""
-    return np.hstack([np.nan_to_num(flow.p_mw), flow.on, schedule_mw])
+    return np.hstack([np.nan_to_num(flow.p_mw), flow.on, schedule_mw, resource_mw(study)])
 
 
 def losses_mw(study: Study, flow: Flow) -> Floats:
     """What the units give beyond the load, so shunts count too."""
-    beyond_mw = flow.p_mw.sum(axis=-1) + study.grid.fixed_mva.real.sum() - flow.load_mw
+    others_mw = static_mva(study).real.sum(axis=-1) - withheld_mw(study) @ (resource_unit(study) < 0)
+    beyond_mw = flow.p_mw.sum(axis=-1) + others_mw - flow.load_mw
     return np.where(flow.solved, beyond_mw, _USUAL_LOSSES * flow.load_mw)

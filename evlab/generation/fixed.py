@@ -6,7 +6,7 @@ from itertools import count
 from evlab.fleet import Forecast
 from evlab.model.problem import Extra, Problem
 from evlab.model.total import declare_centring, declare_damping
-from evlab.objectives import with_scales
+from evlab.objectives import for_cost_alone, with_scales
 from evlab.opf.day import Day
 from evlab.opf.method import optimal_power_flow
 from evlab.quantities import Bools, Floats
@@ -23,13 +23,14 @@ def solve_fixed(study: Study, on: Bools, options: Options, start: Outcome | None
 
     `start` is an earlier answer to begin from. Waivers count from `study.baseline`, or else from this commitment's.
     """
-    if study.waiver is not None and study.baseline is None:
+    generation, decides = study.generation, study.generation is not None or bool(study.resources)
+    if decides and study.waiver is not None and study.baseline is None:
         options.progress("finding what the generators cannot correct with no charging")
         study = replace(study, baseline=least_violating(study, on, options).study.plan)
-    generation, known = study.generators, (start.study.plan if start else study.plan or study.baseline) or UnitPlan(on)
-    plan = UnitPlan(
-        on, known.p_mw if generation.redispatch else None, known.vm_pu if generation.voltage_control else None
-    )
+    known = (start.study.plan if start else study.plan or study.baseline) or UnitPlan(on)
+    p_mw = known.p_mw if generation and generation.redispatch else None
+    vm_pu = known.vm_pu if generation and generation.voltage_control else None
+    plan = UnitPlan(on, p_mw, vm_pu, known.resource_mw) if decides else study.plan
     start_mw = (start.schedule_mw if start else study.forecast_mw).clip(study.min_mw, study.max_mw)
     return optimal_power_flow(Day(replace(with_scales(study), plan=plan), start_mw), options)
 
@@ -40,16 +41,21 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     It is the same whatever the study's fleets and objectives. Real costs would press the units against their limits,
     so it draws them to the middle of their ranges instead.
     """
-    if not (study.generators.redispatch or study.generators.voltage_control):
+    if not has_controls(study):
         planned, nothing = replace(study, plan=UnitPlan(on)), 0 * study.forecast_mw
         screening = screen(replace(planned, waiver=None), nothing)
         return Outcome(planned, nothing, screening.status if screening.status in PASSED else "infeasible", screening)
-    generation = replace(study.generators, cost_weight=0.0)
-    bare = replace(study, weights=(0, 0, 0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
-    bare = with_charging_fixed(replace(bare, generation=generation), 0 * bare.forecast_mw)
+    bare = replace(for_cost_alone(study, 0.0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
+    bare = with_charging_fixed(bare, 0 * bare.forecast_mw)
     options = replace(options, max_iterations=None, extra=_centred_and_damped())
     found = solve_fixed(bare, on, options)
     return Outcome(replace(study, plan=found.study.plan), 0 * study.forecast_mw, found.status, found.screening)
+
+
+def has_controls(study: Study) -> bool:
+    """Whether outputs, set-points or resources are decisions."""
+    generation = study.generation
+    return bool(study.resources or (generation and (generation.redispatch or generation.voltage_control)))
 
 
 def _centred_and_damped() -> Extra:

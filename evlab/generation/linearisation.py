@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from evlab import objectives
-from evlab.dispatch import ranges_mw, unit_setpoints_pu
+from evlab.dispatch import ranges_mw, resource_mw, unit_setpoints_pu
 from evlab.generation.cuts import Cuts, day_decisions, join, losses_mw
 from evlab.grid import INTACT
 from evlab.limits import KEPT, excess, per_limit, permitted
@@ -42,7 +42,7 @@ def linearise(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats,
     `weights` are what an hour's voltage and losses add to the total.
     """
     intact = power_flow(study, schedule_mw)
-    decisions, hours, units = day_decisions(intact, schedule_mw), intact.hour, intact.on.shape[1]
+    decisions, hours, units = day_decisions(study, intact, schedule_mw), intact.hour, intact.on.shape[1]
     switches = slice(units, 2 * units)
     past, behind, change_mw = _worst_states(study, schedule_mw, outages)
     hour, limit = _near_limits(study, past)
@@ -55,9 +55,9 @@ def linearise(study: Study, schedule_mw: Floats, outages: Ints, weights: Floats,
         loss_term = weights[1] * objectives.hourly_losses(day)
         both_terms = loss_term + weights[0] * objectives.hourly_voltage(day)
         limits = np.where(collapsed, BROKEN * ~states.solved[rows], excess(study, states)[rows, limit])
-        return np.concatenate([np.where(day.solved, losses_mw(study, day), np.nan), loss_term, both_terms, limits])
+        return np.concatenate([np.where(day.solved, losses_mw(planned, day), np.nan), loss_term, both_terms, limits])
 
-    plan = UnitPlan(intact.on, np.nan_to_num(intact.p_mw), _setpoints_pu(study, intact, past))
+    plan = UnitPlan(intact.on, np.nan_to_num(intact.p_mw), _setpoints_pu(study, intact, past), resource_mw(study))
     found = _differences(replace(study, saturation=False), plan, schedule_mw, measure, np.append([hours] * 3, hour))
     values, slopes = (np.split(each, len(hours) * np.arange(1, 4)) for each in found)
     values[0], values[3] = losses_mw(study, intact), np.where(collapsed, BROKEN, past[hour, limit])
@@ -120,15 +120,16 @@ def _differences(
 
     The slope for switching a unit is what is left of the change once that of its output is taken away.
     """
-    assert plan.p_mw is not None
+    assert plan.p_mw is not None and plan.resource_mw is not None
+    given_mw = plan.resource_mw
     on, p_mw, share, units = plan.on, plan.p_mw, study.grid.unit_share, plan.on.shape[1]
     step_mw = _STEP * max(np.abs(p_mw).sum(axis=1).max(), 1e-3)
 
-    def measured(on: Bools, p_mw: Floats, charging_mw: Floats = schedule_mw) -> Floats:
-        return measure(replace(study, plan=UnitPlan(on, p_mw, plan.vm_pu)), charging_mw)
+    def measured(on: Bools, p_mw: Floats, charging_mw: Floats = schedule_mw, less_mw: Floats | float = 0) -> Floats:
+        return measure(replace(study, plan=UnitPlan(on, p_mw, plan.vm_pu, given_mw - less_mw)), charging_mw)
 
     value = measured(on, p_mw)
-    slope = np.zeros((len(value), 2 * units + schedule_mw.shape[1]))
+    slope = np.zeros((len(value), 2 * units + schedule_mw.shape[1] + given_mw.shape[1]))
     for unit in np.flatnonzero(study.generators.units.scheduled):
         this, was_on = np.arange(units) == unit, on[hour, unit]
         switched, raised = measured(on ^ this, p_mw), measured(on | this, p_mw + step_mw * this)
@@ -138,6 +139,8 @@ def _differences(
         slope[:, units + unit] = np.where(was_on, stopped, switched - value)
     for column, step in enumerate(step_mw * np.eye(schedule_mw.shape[1]), 2 * units):
         slope[:, column] = (measured(on, p_mw, schedule_mw + step) - value) / step_mw
+    for column, step in enumerate(step_mw * np.eye(given_mw.shape[1]), 2 * units + schedule_mw.shape[1]):
+        slope[:, column] = (value - measured(on, p_mw, less_mw=step)) / step_mw  # a farm can always give less
     return value, slope
 
 
@@ -145,6 +148,8 @@ def _headroom(study: Study, change_mw: Floats) -> Cuts:
     """The units' total output, with the largest change in losses either way, stays within their limits."""
     scheduled, hours, parts = study.generators.units.scheduled, np.arange(len(change_mw)), []
     for sign, limit_mw in zip((-1.0, 1.0), ranges_mw(study), strict=True):
-        slope = sign * np.concatenate([scheduled, -limit_mw, np.zeros(len(study.aggregators))], dtype=float)
+        slope = sign * np.concatenate(
+            [scheduled, -limit_mw, np.zeros(len(study.aggregators) + len(study.resources))], dtype=float
+        )
         parts.append(Cuts(hours, (sign * change_mw).max(axis=1), np.tile(slope, (len(hours), 1))))
     return join(parts)

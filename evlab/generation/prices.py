@@ -8,7 +8,7 @@ from evlab.dispatch import running
 from evlab.generation.fixed import solve_fixed, with_charging_fixed
 from evlab.limits import KEPT
 from evlab.model.problem import Extra, Problem
-from evlab.objectives import cost_scale
+from evlab.objectives import cost_scale, for_cost_alone, is_cost_alone
 from evlab.quantities import Floats
 from evlab.solvers.optimise import Options, Outcome
 
@@ -21,14 +21,14 @@ def prices(outcome: Outcome, options: Options | None = None) -> Floats:
     whether outages count. The price is NaN where a limit is broken, or would be by one more MW, or if the solve failed.
     """
     study, options = outcome.study, options or Options()
-    if any(study.weights) or options.extra or outcome.marginal is None:
-        generation = replace(study.generators, cost_weight=1.0)
-        study = replace(with_charging_fixed(study, outcome.schedule_mw), weights=(0, 0, 0), generation=generation)
+    if not is_cost_alone(study) or options.extra or outcome.marginal is None:
+        study = for_cost_alone(with_charging_fixed(study, outcome.schedule_mw), 1.0)
         outcome = solve_fixed(study, running(study), replace(options, extra=_constraints_of(options.extra)), outcome)
     assert outcome.marginal is not None
     past = outcome.screening.unwaived[:, : None if options.security else 1]
     priced = (past <= KEPT).all(axis=1, keepdims=True) & (outcome.status != "not_converged")
-    return np.where(priced, outcome.marginal * cost_scale(study) / study.generators.cost_weight, np.nan)
+    usd_per_mw = outcome.marginal * cost_scale(study) / study.generators.cost_weight
+    return np.where(priced, usd_per_mw / study.horizon.step_h, np.nan)
 
 
 def _constraints_of(extra: Extra | None) -> Extra:

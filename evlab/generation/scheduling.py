@@ -1,4 +1,4 @@
-"""`solve` and `check` for a study with a `[generation]` table."""
+"""`solve` and `check` by IPOPT, with whatever the study lets its units and resources decide."""
 
 from dataclasses import replace
 from time import monotonic
@@ -17,7 +17,7 @@ from evlab.study import Study
 def solve(study: Study, options: Options) -> tuple[Outcome, Search | None]:
     """Choose the charging and whatever the study lets the units decide. There is a search if that is the commitment."""
     options = _timed(study, options)
-    if given_commitment(study.generators) is None:
+    if given_commitment(study) is None:
         check_timing(study, options.deadline)
     return _solve(study, options)
 
@@ -25,7 +25,7 @@ def solve(study: Study, options: Options) -> tuple[Outcome, Search | None]:
 def check(study: Study, schedule_mw: Floats) -> Outcome:
     """Hold the charging to a schedule, and let the units do their best for it."""
     options = _timed(study, Options())
-    if given_commitment(study.generators) is None:
+    if given_commitment(study) is None:
         check_timing(study, options.deadline)
     outcome, _ = _solve(with_charging_fixed(with_scales(study), schedule_mw), options)
     done = replace(outcome.study, aggregators=study.aggregators, energy=study.energy)
@@ -34,19 +34,19 @@ def check(study: Study, schedule_mw: Floats) -> Outcome:
 
 
 def _solve(study: Study, options: Options) -> tuple[Outcome, Search | None]:
-    commitment = study.generators.commitment
+    commitment = study.generation.commitment if study.generation else "all_on"
     may_stop = not isinstance(commitment, str) or commitment != "all_on"
     # A table counts its waivers from the same day as a search does, so a chosen commitment can be given back.
     if may_stop and study.waiver is not None and study.baseline is None:
         options.progress("finding what the generators cannot correct with no charging")
         study = replace(study, baseline=waiver_baseline(study, options).study.plan)
-    if (on := given_commitment(study.generators)) is not None:
+    if (on := given_commitment(study)) is not None:
         return solve_fixed(study, on, options), None
     return choose(study, options)
 
 
 def _timed(study: Study, options: Options) -> Options:
     """The study's own time limit holds unless the caller has set one."""
-    if (limit_s := study.generators.time_limit_s) and options.deadline == float("inf"):
+    if (limit_s := study.generation and study.generation.time_limit_s) and options.deadline == float("inf"):
         return replace(options, deadline=monotonic() + limit_s)
     return options

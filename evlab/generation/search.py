@@ -10,6 +10,7 @@ from time import monotonic
 
 import numpy as np
 
+from evlab.dispatch import load_mw
 from evlab.generation.candidates import Candidate, hourly_weights, learnt_network, screened_out
 from evlab.generation.commitment import PENALTY, Goal, Proposal, cheapest, including, propose
 from evlab.generation.cuts import NO_CUTS, Network, copper_plate
@@ -17,7 +18,7 @@ from evlab.generation.fixed import least_violating, solve_fixed, with_charging_f
 from evlab.generation.highs import NoAnswer
 from evlab.generation.search_log import Ending, Search
 from evlab.model.commitment import held_over
-from evlab.objectives import with_scales
+from evlab.objectives import is_cost_alone, with_scales
 from evlab.quantities import Bools
 from evlab.solvers.optimise import Options, Outcome, with_solver_notes
 from evlab.study import Study
@@ -44,7 +45,7 @@ def choose(study: Study, options: Options) -> tuple[Outcome, Search]:
         note = "HiGHS gave no answer to an integer problem, so a better commitment may have been missed."
         outcome = replace(outcome, study=with_solver_notes(outcome.study, note))
     rounds = tuple(each.round for each in loop.tried)
-    return outcome, Search(method, rounds, best.round, in_advance.round, loop.gap, loop.ending)
+    return outcome, Search(method, rounds, best.round, in_advance.round, loop.gap, loop.ending, study.horizon)
 
 
 def waiver_baseline(study: Study, options: Options) -> Outcome:
@@ -61,7 +62,7 @@ class _Loop:
         self.tried: list[Candidate] = []
         self.ending: Ending = "settled"
         self.gap = np.nan  # of the best so far
-        self.all_on = ~held_over(study.generators.units)[1]
+        self.all_on = ~held_over(study)[1]
         self.small = len(study.grid.bus_names) * (len(study.outages) + 1) * len(study.grid.unit_index) <= _SMALL
         self.halfway = (monotonic() + options.deadline) / 2
 
@@ -179,16 +180,17 @@ class _Loop:
         if stage == "baseline":
             return including(study, self.all_on, study.forecast_mw, gap=0.05)
         assert self.plate.losses is not None
-        load_mwh = study.load_factor.sum() * abs(study.grid.case_load_mva.real.sum()) + study.forecast_mw.sum()
-        share = self.plate.losses.offset.sum() / max(load_mwh, 1e-9)
+        demand_mw = abs(load_mw(study).sum()) + study.forecast_mw.sum()
+        share = self.plate.losses.offset.sum() / max(demand_mw, 1e-9)
         gap = float(np.clip((_GAP_IF_SMALL if self.small else _GAP_IF_LARGE) * share, 1e-6, 1e-3))
         goal, weights = replace(cheapest(study, study.forecast_mw, gap), extra=extra), hourly_weights(study)
+        per_usd = weights[-1] / study.horizon.step_h
         if stage == "in_advance":  # what AC shows of the total tells of the cost only where the two are one
-            cost_alone = not any(study.weights) and extra is None
-            return replace(goal, per_total=goal.per_usd / weights[-1] if cost_alone else 0.0)
-        per_total = 1 / max(abs(np.nan_to_num(self.best.round.total, nan=1.0)), 1e-6 * weights.sum())
+            cost_alone = is_cost_alone(study) and extra is None
+            return replace(goal, per_total=goal.per_usd / per_usd if cost_alone else 0.0)
+        per_total = 1 / max(abs(np.nan_to_num(self.best.round.total, nan=1.0)), 1e-6 * weights.sum(), 1e-9)
         per_deviation = per_total * weights[2] / len(study.aggregators)
-        return Goal(per_total * weights[-1], None, gap, per_total, per_deviation, goal.per_hour_off, extra)
+        return Goal(per_total * per_usd, None, gap, per_total, per_deviation, goal.per_hour_off, extra)
 
     def _measure(self, candidate: Candidate) -> float:
         """What the stage minimises, in its goal's units."""

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from evlab.horizon import ONE_DAY, Horizon
 from evlab.quantities import Bools
 
 Ending = Literal["settled", "rounds", "time limit", "solver failure"]
@@ -38,6 +39,7 @@ class Search:
     in_advance: Round  # where `joint` started from
     gap: float  # a share; NaN if nothing was proved
     ending: Ending
+    horizon: Horizon = ONE_DAY
 
     def table(self) -> pd.DataFrame:
         """A row per commitment tried."""
@@ -45,9 +47,9 @@ class Search:
             {
                 "round": number,
                 "stage": each.stage,
-                "unit_hours_off": int((~each.on).sum()),
+                "unit_hours_off": self.horizon.length_h(int((~each.on).sum())),
                 "secure": each.secure,
-                "insecure_hours": int(each.insecure.sum()),
+                "insecure_hours": self.horizon.length_h(int(each.insecure.sum())),
                 "cost_usd": each.cost_usd,
                 "total": each.total,
                 "chosen": each is self.chosen,

@@ -4,11 +4,12 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from evlab.dispatch import scheduled, unit_setpoints_mw
 from evlab.generation.prices import prices
 from evlab.generators import COSTS, TIMING, fuel_usd
 from evlab.model.problem import Extra
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS, TOLERANCE_MW, Floats
+from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.security import PASSED
 from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study
@@ -21,16 +22,18 @@ def generation_table(study: Study, schedule_mw: Floats) -> pd.DataFrame:
     units, flow = study.generators.units, power_flow(study, schedule_mw)
     table = pd.DataFrame(
         {
-            "hour": np.repeat(np.arange(HOURS), len(units.names)),
-            "unit": units.names * HOURS,
+            "hour": np.repeat(study.horizon.hour, len(units.names)),
+            "unit": units.names * study.horizon.steps,
             "on": flow.on.ravel().astype(int),
             "p_mw": np.where(flow.on, flow.p_mw, 0.0).ravel(),
             "vm_pu": flow.vm_pu[:, study.grid.circuit.unit_bus].ravel(),
             "q_mvar": np.where(flow.on, flow.q_mvar, 0.0).ravel(),
-            "fuel_usd": fuel_usd(units, flow.on, flow.p_mw).ravel(),
+            "fuel_usd": study.horizon.step_h * fuel_usd(units, flow.on, flow.p_mw).ravel(),
         }
     )
-    return table[np.tile(units.scheduled, HOURS)].reset_index(drop=True)
+    if units.co2_t_per_mwh is not None:
+        table["co2_t"] = study.horizon.step_h * table.p_mw * np.tile(units.co2_t_per_mwh, study.horizon.steps)
+    return table[np.tile(units.scheduled, study.horizon.steps)].reset_index(drop=True)
 
 
 def units_table(study: Study) -> pd.DataFrame:
@@ -39,6 +42,8 @@ def units_table(study: Study) -> pd.DataFrame:
     columns = {"index": grid.unit_index, "unit": units.names, "min_mw": grid.min_p_mw, "max_mw": grid.max_p_mw}
     table = pd.DataFrame(columns | {name: getattr(units, name) for name in TIMING})
     table["must_run"] = np.asarray(units.must_run, int)
+    if units.co2_t_per_mwh is not None:
+        table["co2_t_per_mwh"] = units.co2_t_per_mwh
     return table[units.scheduled].replace(np.inf, np.nan).reset_index(drop=True)
 
 
@@ -54,8 +59,8 @@ def costs_table(study: Study) -> pd.DataFrame:
 
 
 def wind_mw(study: Study) -> Floats:
-    """All the farms' output, of shape (hours,)."""
-    return sum((farm.output_mw for farm in study.wind), np.zeros(HOURS))
+    """All the farms' output after any curtailment, of shape (hours,)."""
+    return unit_setpoints_mw(study) @ ~scheduled(study)
 
 
 def merit_order_mw(table: pd.DataFrame) -> pd.DataFrame:
@@ -99,5 +104,5 @@ def bus_prices(outcome: Outcome, method: str, extra: Extra | None = None) -> pd.
     if outcome.study.generation is None or method == "operate" or not kept:
         return None
     usd_per_mwh = prices(outcome, Options(security=secure, extra=extra))
-    table = pd.DataFrame(usd_per_mwh, columns=outcome.study.names).rename_axis("hour")
+    table = pd.DataFrame(usd_per_mwh, outcome.study.horizon.hour, outcome.study.names).rename_axis("hour")
     return table if np.isfinite(usd_per_mwh).any() else None

@@ -2,8 +2,9 @@
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
-from evlab.model.problem import Problem, diagonal
+from evlab.model.problem import Problem, constant, diagonal
 from evlab.objectives import deviation_base_mw
 from evlab.quantities import Floats
 from evlab.solvers.energy import EnergyRows
@@ -26,12 +27,13 @@ def declare_charging(problem: Problem, start_mw: Floats) -> None:
     problem.charging_mw, problem.drawn_mw = charging, drawn
 
 
-def require_energy(problem: Problem, rows: EnergyRows) -> None:
-    """The day's energy under the study's rule, and what the vehicles can draw in some sets of hours."""
+def require_energy(problem: Problem, rows: EnergyRows, charging_mw: ca.MX | None = None) -> None:
+    """The energy under the study's rule, and what the vehicles can draw in some sets of steps."""
     member = rows.member.swapaxes(1, 2).reshape(len(rows), -1)
+    charging_mw = problem.charging_mw if charging_mw is None else charging_mw
 
     def energy_mwh(chosen: np.ndarray) -> ca.MX:
-        return ca.sparsify(ca.DM(member[chosen])) @ ca.vec(problem.charging_mw)
+        return constant(sparse.csc_array(member[chosen])) @ ca.vec(charging_mw)
 
     problem.equate(energy_mwh(rows.equal), rows.energy_mwh[rows.equal], "energy")  # (5)
     if (limits := ~rows.equal).any():

@@ -8,33 +8,36 @@ from evlab.dispatch import net_load_mw, ranges_mw
 from evlab.generators import Units
 from evlab.model.problem import Expression, Problem, constant, diagonal
 from evlab.model.units import declare_outputs
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import Bools, Floats
+from evlab.study import Study
 
 
-def held_over(units: Units) -> tuple[Bools, Bools]:
+def held_over(study: Study) -> tuple[Bools, Bools]:
     """Where a unit must be on, and where off, each of shape (hours, units).
 
     It finishes a minimum time begun before hour 0. A wind farm and a must-run unit are always on.
     """
-    since_h = np.arange(HOURS)[:, None] + np.abs(units.initial_h)
+    units = study.generators.units
+    since_h = study.horizon.hour[:, None] + np.abs(units.initial_h)
     on = (units.initial_h > 0) & (since_h < units.min_up_h)
     return on | ~units.scheduled | units.must_run, (units.initial_h < 0) & (since_h < units.min_down_h)
 
 
 def declare_commitment(problem: Problem) -> ca.MX:
     """Each unit is off, or on and within its limits, and it keeps its minimum times. Returns the cost of the starts."""
-    units, hour = problem.study.generators.units, problem.hours[:, None]
-    (must, barred), (least_mw, most_mw) = held_over(units), ranges_mw(problem.study)
+    units, horizon = problem.study.generators.units, problem.study.horizon
+    hour, per_hour = horizon.hour[:, None], horizon.per_hour
+    (must, barred), (least_mw, most_mw) = held_over(problem.study), ranges_mw(problem.study)
     zero = np.zeros(must.shape)
     on = problem.variable("on", must, ~barred, integer=True)
     start, stop, cold = (problem.variable(name, zero, 1) for name in ("start", "stop", "cold_start"))
     declare_outputs(problem, on, np.minimum(zero, least_mw), np.maximum(zero, most_mw), zero)
 
     was_on = _recent(units, on, 1, 1) + 1.0 * ((hour == 0) & (units.initial_h > 0))
-    started = _recent(units, start, 0, np.ceil(units.min_up_h).clip(1) - 1)
-    stopped = _recent(units, stop, 0, np.ceil(units.min_down_h).clip(1) - 1)
+    started = _recent(units, start, 0, np.ceil(per_hour * units.min_up_h).clip(1) - 1)
+    stopped = _recent(units, stop, 0, np.ceil(per_hour * units.min_down_h).clip(1) - 1)
     hot_from_yesterday = (units.initial_h < 0) & (hour - units.initial_h <= units.cold_after_h)
-    hot = _recent(units, stop, 1, units.cold_after_h) + 1.0 * hot_from_yesterday
+    hot = _recent(units, stop, 1, per_hour * units.cold_after_h) + 1.0 * hot_from_yesterday
 
     problem.require(problem.unit_mw >= on @ diagonal(least_mw), "least output", tolerance=0)  # (7)
     problem.require(problem.unit_mw <= on @ diagonal(most_mw), "most output", tolerance=0)  # (7)
@@ -80,16 +83,16 @@ def require_dispatch_rule(problem: Problem, output_mw: ca.MX, least_total_mw: Fl
     problem.equate(output, set_mw + level @ diagonal(weight_mw) + raised - lowered, "dispatch rule")
 
 
-def _recent(units: Units, values: ca.MX, nearest_h: int, furthest_h: Floats | int) -> ca.MX:
-    """For each hour and unit, the sum of `values` from `furthest_h` to `nearest_h` hours before.
+def _recent(units: Units, values: ca.MX, nearest: int, furthest_of: Floats | int) -> ca.MX:
+    """For each step and unit, the sum of `values` from `furthest_of` that unit to `nearest` steps before.
 
-    A unit with no `initial_h` looks back round midnight.
+    A unit with no `initial_h` looks back round the horizon's end.
     """
     hours, blocks = np.arange(values.shape[0]), []
-    for initial_h, furthest in np.broadcast(units.initial_h, furthest_h):
+    for initial_h, furthest in np.broadcast(units.initial_h, furthest_of):
         ago = hours[:, None] - hours
         ago = ago % len(hours) if np.isnan(initial_h) else ago
-        blocks.append(sparse.csr_array(1.0 * ((ago >= nearest_h) & (ago <= furthest))))
+        blocks.append(sparse.csr_array(1.0 * ((ago >= nearest) & (ago <= furthest))))
     return ca.reshape(constant(sparse.block_diag(blocks)) @ ca.vec(values), values.shape)
 
 

@@ -48,10 +48,10 @@ def declare_cuts(problem: Problem, cuts: Cuts) -> None:
     """Keep every cut. They belong to the problem's hours."""
     if not len(cuts.hour):
         return
-    (units, buses), held, steps = free_controls(problem.study), problem.study.grid.held_bus, len(problem.hours)
+    (units, buses, _), held, steps = free_controls(problem.study), problem.study.grid.held_bus, len(problem.hours)
     outputs = problem.unit_mw @ incidence(units, problem.unit_mw.shape[1]).T
     setpoints = problem.setpoint_pu @ incidence(pd.Index(held).get_indexer(buses), len(held)).T
-    decisions = ca.vec(ca.horzcat(problem.drawn_mw, outputs, setpoints))
+    decisions = ca.vec(ca.horzcat(problem.drawn_mw, outputs, setpoints, problem.resource_mw))
     step = np.searchsorted(problem.hours, cuts.hour)
 
     def linear(rows: Bools, value: Floats, slope: Floats) -> ca.MX:

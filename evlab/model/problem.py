@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from evlab.dispatch import resource_mw
 from evlab.errors import InputError
 from evlab.quantities import Floats, Ints
 from evlab.study import Study
@@ -57,18 +58,19 @@ class Mapped:
 
 
 class Problem:
-    """The problem for some `hours` of a study: by default, the whole day.
+    """The problem for some steps of a study, whose positions are `hours`: by default, all.
 
     The attributes below have a row per step. Each is there once the file that declares it has done so.
     """
 
     charging_mw: ca.MX  # a column per aggregator
     drawn_mw: ca.MX  # the same, as the network sees it
+    resource_mw: Expression  # a column for each of the study's resources: what it gives to the grid
     on: Expression  # a column per row of `net.gen`, 1 while it runs
     output_mw: Expression  # likewise, in the intact grid
     unit_mw: ca.MX  # the same with zeros for the wind farms
     setpoint_pu: ca.MX  # a column per bus of `grid.held_bus`
-    fuel_usd: Expression  # one column, with a [generation] table
+    fuel_usd: Expression  # one column, with a [generation] table: what each step burns
     vm_pu: ca.MX  # a column per bus, in the intact grid
     flow_mw: ca.MX  # a column per branch: the power that enters it at its first end
     losses_mw: ca.MX  # one column
@@ -87,6 +89,7 @@ class Problem:
         self.output_mw = ca.DM(len(self.hours), len(study.grid.unit_index))
         self.injected_mw = self.injected_mvar = ca.DM(len(self.hours), len(study.grid.bus_names))  # units aside
         self.load_mw = ca.DM(len(self.hours), 1)
+        self.resource_mw = ca.DM(resource_mw(study)[self.hours])  # as planned, unless they are declared as decisions
 
     def variable(
         self,

@@ -1,19 +1,24 @@
 """The total (1). Numbers in brackets are the paper's equations."""
 
 import casadi as ca
+import numpy as np
 
-from evlab.dispatch import ranges_mw, running
+from evlab.dispatch import ranges_mw, resource_ranges_mw, running
 from evlab.generators import starts_usd
 from evlab.model.charging import relative_change
 from evlab.model.problem import Problem, diagonal
-from evlab.objectives import DESIRED_VM_PU, NO_LOAD_MW, cost_scale, scales
+from evlab.model.renewables import curtailed_mwh
+from evlab.objectives import DESIRED_VM_PU, NO_LOAD_MW, bill_per_mw, cost_scale, further_terms, scales, total_weight
+from evlab.quantities import TOLERANCE_MW
 from evlab.study import Study
 
+TIE_BREAK = "tie-break"  # a term that is not part of the total
+_TIE_BREAK_SHARE = 1e-5  # of the total, for curtailing everything
 _USUAL_PU = 0.1  # the width of a bus's range of voltage
 
 
 def declare_total(problem: Problem) -> None:
-    """The paper's three objectives and the cost. A term whose weight is 0 is left out."""
+    """The paper's three objectives, the cost and any others. A term whose weight is 0 is left out."""
     study, grid = problem.study, problem.study.grid
     voltage, losses, deviation = study.weights / scales(study) / len(study.load_factor)
     if voltage:
@@ -27,18 +32,30 @@ def declare_total(problem: Problem) -> None:
     if deviation:
         problem.add_to_total(deviation * relative_change(problem) ** 2 / len(study.aggregators), "deviation")  # (4)
     if study.generation and study.generation.cost_weight:
-        usd = ca.sum1(problem.fuel_usd) + starts_usd(study.generation.units, running(study))
+        usd = ca.sum1(problem.fuel_usd) + starts_usd(study.generation.units, running(study), study.horizon.step_h)
         problem.add_to_total(study.generation.cost_weight * usd / cost_scale(study), "cost")
+    declare_further_terms(problem)
+
+
+def declare_further_terms(problem: Problem, factor: float = 1.0) -> None:
+    """The bill and the curtailment. With no weight on it, a farm is still not curtailed for nothing."""
+    study, terms = problem.study, further_terms(problem.study)
+    if study.bill_weight:
+        problem.add_to_total(factor * bill_per_mw(study)[problem.hours] * ca.sum2(problem.charging_mw), "bill")
+    if "curtailment" in terms:
+        weight, scale = terms["curtailment"]
+        name, weight = ("curtailment", weight) if weight else (TIE_BREAK, _TIE_BREAK_SHARE * usual_total(study))
+        problem.add_to_total(factor * weight / scale * curtailed_mwh(problem), name)
 
 
 def has_objective(study: Study) -> bool:
     """Whether any term of the study's own has a weight. The day that waivers count from has none."""
-    return any(study.weights) or bool(study.generation and study.generation.cost_weight)
+    return total_weight(study) > 0
 
 
 def usual_total(study: Study) -> float:
     """The size of the total: each objective is scaled to about 1."""
-    return (sum(study.weights) + (study.generation.cost_weight if study.generation else 0)) or 1.0
+    return total_weight(study) or 1.0
 
 
 def declare_centring(problem: Problem, weight: float) -> None:
@@ -52,11 +69,17 @@ def declare_centring(problem: Problem, weight: float) -> None:
 
 
 def declare_damping(problem: Problem, weight: float) -> None:
-    """A proximal term: the squares of the outputs' and set-points' moves from the start, as shares of their ranges."""
-    least_mw, most_mw = ranges_mw(problem.study)
-    start_mw, start_pu = problem.at_start(problem.unit_mw, problem.setpoint_pu)
-    problem.add_to_total(weight * ((problem.unit_mw - start_mw) @ diagonal(1 / (most_mw - least_mw).clip(1))) ** 2)
-    problem.add_to_total(weight * ((problem.setpoint_pu - start_pu) / _USUAL_PU) ** 2)
+    """A proximal term: the squares of the control variables' moves from the start, as shares of their ranges."""
+    study, weight = problem.study, weight / problem.study.horizon.size
+    (least_mw, most_mw), (_, lowest_mw, highest_mw) = ranges_mw(study), resource_ranges_mw(study)
+    controls = ca.horzcat(problem.unit_mw, problem.setpoint_pu, problem.resource_mw)
+    widths = [
+        (most_mw - least_mw).clip(1),
+        np.full(problem.setpoint_pu.shape[1], _USUAL_PU),
+        (highest_mw - lowest_mw).max(axis=0).clip(TOLERANCE_MW),
+    ]
+    (start,) = problem.at_start(controls)
+    problem.add_to_total(weight * ((controls - start) @ diagonal(1 / np.concatenate(widths))) ** 2)
 
 
 def _loss_ratio(losses_mw: ca.SX, load_mw: ca.SX) -> list[ca.SX]:

@@ -8,6 +8,7 @@ import numpy as np
 
 from evlab.dispatch import net_load_mw, ranges_mw, running, scheduled, unit_setpoints_mw, unit_setpoints_pu
 from evlab.model.problem import Expression, Problem, diagonal, incidence
+from evlab.model.resources import withheld_mw
 from evlab.powerflow import Controls, Flow, power_flow
 from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.study import Study, UnitPlan
@@ -39,14 +40,15 @@ def declare_dispatch(problem: Problem, day: Flow) -> None:
 
 
 def require_ramps(problem: Problem) -> None:
-    """A ramp limits the change between two hours in which a unit runs. It may start at, and stop from, any output."""
-    ramp_mw, (least_mw, most_mw) = problem.study.generators.units.ramp_mw_per_h, ranges_mw(problem.study)
+    """A ramp limits the change between two steps in which a unit runs. It may start at, and stop from, any output."""
+    study, (least_mw, most_mw) = problem.study, ranges_mw(problem.study)
+    ramp_mw = study.horizon.step_h * study.generators.units.ramp_mw_per_h
     slow = np.flatnonzero(ramp_mw < most_mw - least_mw).tolist()
     if not slow:
         return
     output, on = problem.unit_mw[:, slow], problem.on[:, slow]
     change = output[1:, :] - output[:-1, :]
-    # Big-M: the limit is lifted if the unit is off in either hour. No ramp joins hour 23 to hour 0.
+    # Big-M: the limit is lifted if the unit is off in either step. No ramp joins the last step to the first.
     hours_off = 2 - on[1:, :] - on[:-1, :]
     allowed = np.tile(ramp_mw[slow], (change.shape[0], 1)) + hours_off @ diagonal(np.fmax(most_mw, -least_mw)[slow])
     problem.require(change <= allowed, "ramp up", tolerance=TOLERANCE_MW)
@@ -58,6 +60,7 @@ def require_reserve(problem: Problem, charging_mw: Expression | None = None, nam
     study, reserve = problem.study, problem.study.generators.reserve
     charging_mw = problem.charging_mw if charging_mw is None else charging_mw
     need_mw = net_load_mw(study, reserve)[problem.hours] + (1 + reserve) * ca.sum2(charging_mw)
+    need_mw += ca.sum2(withheld_mw(problem))
     problem.require(need_mw <= problem.on @ ca.DM(ranges_mw(study)[1]), name, tolerance=TOLERANCE_MW)
 
 
@@ -82,6 +85,7 @@ def declare_fuel(problem: Problem, costs: Sequence[Floats]) -> None:
         each_piece = usd(np.take(piecewise, owner).tolist(), pieces)
         problem.require(each_piece <= fuel @ incidence(owner, len(piecewise)).T, "fuel", tolerance=0)
         problem.fuel_usd += ca.sum2(fuel)
+    problem.fuel_usd *= study.horizon.step_h
 
 
 def output_range_mw(study: Study) -> tuple[Floats, Floats]:
@@ -96,10 +100,10 @@ def output_range_mw(study: Study) -> tuple[Floats, Floats]:
 
 
 def free_controls(study: Study) -> Controls:
-    """The outputs and set-points that the study makes decisions."""
+    """The outputs, set-points and resources that the study makes decisions."""
     grid, redispatch = study.grid, bool(study.generation and study.generation.redispatch)
     movable = scheduled(study) & (grid.min_p_mw < grid.max_p_mw)
-    return Controls(np.flatnonzero(movable & redispatch), controlled_buses(study))
+    return Controls(np.flatnonzero(movable & redispatch), controlled_buses(study), np.arange(len(study.resources)))
 
 
 def controlled_buses(study: Study) -> np.ndarray:

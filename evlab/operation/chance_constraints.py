@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from evlab.dispatch import running, unit_setpoints_mw, unit_setpoints_pu
+from evlab.dispatch import load_mw, running, unit_setpoints_mw, unit_setpoints_pu
 from evlab.grid import INTACT
 from evlab.limits import excess, excess_slopes
 from evlab.powerflow import Controls, Flow, power_flow
@@ -129,7 +129,7 @@ def with_controls(study: Study, free: Controls, controls: Floats) -> Study:
         p_mw[:, free.units] = outputs
     unit, column = np.nonzero(study.grid.circuit.unit_bus[:, None] == free.buses)
     vm_pu[:, unit] = setpoints[:, column]
-    return replace(study, plan=UnitPlan(running(study), p_mw, vm_pu))
+    return replace(study, plan=replace(study.plan or UnitPlan(running(study)), p_mw=p_mw, vm_pu=vm_pu))
 
 
 def linearise(point: OperatingPoint, known: ErrorSlopes | None = None) -> HourModel:
@@ -237,9 +237,8 @@ def _demand_and_nudges(point: OperatingPoint) -> tuple[Floats, Floats]:
     Where they can, all steps add the same demand, so that they agree on which units have saturated.
     """
     study, spread = point.study, point.spread
-    load_mw = study.load_factor[point.hour] * study.grid.case_load_mva.real.sum()
     charging_mw = point.controls[: len(study.aggregators)]
-    demand_mw = np.array([load_mw, *(-farm.capacity_mw for farm in study.wind), *charging_mw])
+    demand_mw = np.array([load_mw(study)[point.hour], *(-farm.capacity_mw for farm in study.wind), *charging_mw])
     size_mw = np.abs(demand_mw).clip(TOLERANCE_MW)
     nudge = np.copysign(np.minimum(_NUDGE * size_mw.sum() / size_mw, 0.5), demand_mw)
     return demand_mw, np.where(spread.expected + nudge < spread.ends[0], -nudge, nudge)

@@ -12,16 +12,16 @@ import numpy as np
 from evlab.dispatch import running, unit_setpoints_mw, unit_setpoints_pu
 from evlab.errors import InputError
 from evlab.objectives import objectives, scales, with_scales
-from evlab.operation.day_ahead import plan_ahead
+from evlab.operation.day_ahead import check_operable, plan_ahead
 from evlab.operation.look_ahead import Planner
 from evlab.operation.results import Operated, Record
-from evlab.quantities import HOURS, TOLERANCE_MW, Floats
+from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.readers.actuals import read_actual
 from evlab.result import Result
 from evlab.security import screen
 from evlab.study import Study, UnitPlan
 from evlab.uncertainty.days import Day, day_with, draw_day
-from evlab.uncertainty.error_model import ErrorModel, check_sizes, operating_risk
+from evlab.uncertainty.error_model import ErrorModel, operating_risk
 from evlab.vehicles import violated_sets
 
 CONTROLS = ("charging", "outputs", "setpoints")
@@ -60,16 +60,16 @@ class ControlRoom:
     def __init__(self, plan: Result | Planned, levers: Sequence[str] = CONTROLS) -> None:
         if not set(levers) <= set(CONTROLS):
             raise InputError(f"levers is {levers!r}; give a list of any of {', '.join(CONTROLS)}.")
-        check_sizes(plan.study)
+        check_operable(plan.study)
         self.study, self.schedule_mw = with_scales(plan.study), plan.schedule_mw
         errors = ErrorModel.of(self.study, operating_risk(self.study))
         calm = Planner.starting(_restricted(self.study, levers), plan.schedule_mw, errors)
-        self._planned = _unit_settings(calm, range(HOURS))
+        self._planned = _unit_settings(calm, calm.hours)
         if "charging" not in levers:
             calm.bound_charging(calm.schedule_mw, calm.schedule_mw)
         if errors.unseen.any():  # an hour ahead, the margins are narrower
             calm.optimise(_STEPS)
-            calm.linearise(range(HOURS), same_slopes=True)
+            calm.linearise(calm.hours, same_slopes=True)
         calm.hold_outputs_near()
         calm.network = {hour: replace(model, slopes=None) for hour, model in calm.network.items()}  # they are large
         self._calm = calm  # the plan for a day with no errors, and the network that every day starts from
@@ -81,10 +81,10 @@ class ControlRoom:
         """
         calm, hour, count = self._calm, earlier.hour + 1 if earlier else 0, len(self.study.aggregators)
         seen = np.asarray(seen, float)
-        if hour >= HOURS or seen.shape != (hour, calm.expected.shape[1]) or not np.isfinite(seen).all():
+        if hour not in calm.hours or seen.shape != (hour, calm.expected.shape[1]) or not np.isfinite(seen).all():
             raise InputError(
-                f"deciding hour {hour} of 0 to {HOURS - 1} takes the errors of the hours before it, as finite numbers "
-                f"of shape {(hour, calm.expected.shape[1])}; these have shape {seen.shape}."
+                f"deciding hour {hour} of 0 to {calm.hours[-1]} takes the errors of the hours before it, as finite "
+                f"numbers of shape {(hour, calm.expected.shape[1])}; these have shape {seen.shape}."
             )
         now = replace(calm, expected=calm.errors.expect(seen), first=hour, delivered=np.ones_like(calm.delivered))
         if earlier:
@@ -105,7 +105,7 @@ class ControlRoom:
     def record(self, day: Day) -> Record:
         """The day's decisions, without the AC check of what then happened."""
         study, errors, decisions = self.study, day.errors(self.study), list[Decision]()
-        for hour in range(HOURS):
+        for hour in self._calm.hours:
             decisions.append(self.decide(errors[:hour], decisions[-1] if decisions else None))
         told_mw, p_mw, vm_pu, kept = (
             np.array([getattr(each, name) for each in decisions])
@@ -113,7 +113,7 @@ class ControlRoom:
         )
         plan = study.plan and replace(study.plan, vm_pu=vm_pu)
         if _outputs_are_decided(study):
-            plan = UnitPlan(running(study), p_mw, vm_pu)
+            plan = replace(plan or UnitPlan(running(study)), p_mw=p_mw, vm_pu=vm_pu)
         planned = self.schedule_mw, *self._planned
         return Record(replace(study, plan=plan), told_mw, p_mw, vm_pu, kept, *planned, errors, day.name)
 
@@ -148,7 +148,7 @@ def _restricted(study: Study, controls: Sequence[str]) -> Study:
 def _plan_again(planner: Planner) -> None:
     """One step for the rest of the day, on the network as it was linearised for a day with no errors."""
     study, low, high = planner.study, planner.model.low[planner.charging], planner.model.high[planner.charging]
-    last = slice(max(planner.first + 1, HOURS - _LAST_H), None)
+    last = slice(max(planner.first + 1, study.horizon.steps - _LAST_H * study.horizon.per_hour), None)
     spare = np.sqrt(planner.errors.hour_ahead.diagonal()[-len(study.aggregators) :])
     high[last] = np.clip(study.forecast_mw, np.maximum(high * (1 - spare), low), high)[last]
     planner.bound_charging(low, high)
@@ -167,7 +167,8 @@ def _delivered(decision: Decision, error: Floats) -> Floats:
         drawn_mw = decision.plan_mw[:, column] * delivered[:, column]
         sets, most_mwh = violated_sets(each.fleet, drawn_mw)
         if len(sets) and drawn_mw[hour] > TOLERANCE_MW:  # more than the vehicles can hold serves none of them
-            delivered[hour, column] *= max(1 - (sets[0] @ drawn_mw - most_mwh[0]) / drawn_mw[hour], 0)
+            surplus_mw = sets[0] @ drawn_mw - most_mwh[0] / study.horizon.step_h
+            delivered[hour, column] *= max(1 - surplus_mw / drawn_mw[hour], 0)
     return delivered[: hour + 1]
 
 
@@ -188,7 +189,7 @@ def _outputs_are_decided(study: Study) -> bool:
     """Whether outputs are fixed before the hour: with redispatch, or if the rule shares errors as the slack does."""
     if study.generation and study.generation.redispatch:
         return True
-    return study.dispatch == "proportional" and bool(study.plan or all(study.grid.min_p_mw < study.grid.max_p_mw))
+    return study.dispatch == "proportional" and bool(study.generation or all(study.grid.min_p_mw < study.grid.max_p_mw))
 
 
 def operate(
@@ -204,7 +205,7 @@ def operate(
     `day` is the number of a day of `assess` under `seed` (by default the study's), a `Day`, or a table's file. `plan`
     is the day-ahead plan, by default `plan_ahead(study)`. For many days, make one `ControlRoom` and `run` each.
     """
-    check_sizes(study)
+    check_operable(study)
     notes: list[str] = []
     if isinstance(day, str | Path):
         day = replace(day_with(study, read_actual(day, study, notes)), name=f"the day in {Path(day).name}")

@@ -9,13 +9,14 @@ import numpy as np
 
 from evlab.api import solve
 from evlab.dispatch import running
+from evlab.errors import InputError
 from evlab.generation.adequacy import given_commitment, held_over
 from evlab.generation.commitment import cheapest_including
 from evlab.generators import fuel_usd
 from evlab.objectives import objectives, with_scales
 from evlab.operation.look_ahead import KEPT_SHARE, Planner, keep_deadline
 from evlab.operation.results import DayAhead
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import Bools, Floats
 from evlab.readers.studies.arguments import check_options
 from evlab.result import Result
 from evlab.security import PASSED, screen
@@ -26,6 +27,16 @@ _STEPS = 10  # of the planner, for a plan that may be kept
 _TRIAL_STEPS = 2  # and for one that only shows whether a unit helps
 _ROUNDS = 3  # each starts at most one more unit in an hour
 _CANDIDATES = 4  # the cheapest idle units, which are tried in each round
+
+
+def check_operable(study: Study) -> None:
+    """Refuse a study for which margins and the closed loop have no model."""
+    check_sizes(study)
+    if study.discharges:
+        raise InputError(
+            f"{study.name}: has a v2g_share, but margins for errors and operation are for vehicles that only charge. "
+            "Set it to 0, or judge the fixed schedule with `evlab risk` and no day_ahead_risk."
+        )
 
 
 def plan_ahead(
@@ -43,7 +54,7 @@ def plan_ahead(
 
     After `time_limit_s` seconds the last finished plan is returned, or with none the optimum, as `not_converged`.
     """
-    check_sizes(study)
+    check_operable(study)
     check_options("benders", None, time_limit_s)
     say, deadline = progress or (lambda line: None), monotonic() + (time_limit_s or math.inf)
     optimum = optimum or solve(study, progress=progress, time_limit_s=time_limit_s)
@@ -54,7 +65,8 @@ def plan_ahead(
 
     study = with_scales(replace(study, fixed_scales=optimum.scales))
     found = "day-ahead", optimum.schedule_mw, optimum.objectives, optimum.scales, optimum.screening, optimum.history
-    result = DayAhead(study, "not_converged", *found, margin_kept=np.full(HOURS, np.nan), optimum=optimum.objectives)
+    unknown = np.full(study.horizon.steps, np.nan)
+    result = DayAhead(study, "not_converged", *found, margin_kept=unknown, optimum=optimum.objectives)
     try:
         say("giving each limit its margin")
         first = Planner.starting(study, optimum.schedule_mw, errors, day_ahead=True, deadline=deadline)
@@ -71,12 +83,11 @@ def _better_plans(planner: Planner, say: Callable[[str], None]) -> Iterator[Plan
     """The plan under the optimum's commitment, and then under any larger ones that keep much more of the margins."""
     planner.optimise(_STEPS)
     yield planner
-    generation = planner.study.generation
-    for _ in range(_ROUNDS if generation and given_commitment(generation) is None else 0):
+    for _ in range(_ROUNDS if given_commitment(planner.study) is None else 0):
         if (on := _with_more_units(planner, say)) is None:
             return
         trial = _recommitted(planner, on, _STEPS)
-        if trial.penalties(range(HOURS)).sum() > 0.8 * planner.penalties(range(HOURS)).sum():
+        if trial.penalties(planner.hours).sum() > 0.8 * planner.penalties(planner.hours).sum():
             return
         yield (planner := trial)
 
@@ -98,7 +109,7 @@ def _checked(planner: Planner, earlier: DayAhead) -> DayAhead | None:
 
 
 def _margins_kept(planner: Planner) -> Floats:
-    return np.clip([planner.margin_kept(hour) for hour in range(HOURS)], 0, 1)
+    return np.clip([planner.margin_kept(hour) for hour in planner.hours], 0, 1)
 
 
 def _recommitted(planner: Planner, on: Bools, steps: int) -> Planner:
@@ -112,16 +123,16 @@ def _recommitted(planner: Planner, on: Bools, steps: int) -> Planner:
 def _with_more_units(planner: Planner, say: Callable[[str], None]) -> Bools | None:
     """A commitment with the one unit more that helps most in each hour short of margin. None if none helps."""
     study, on, units = planner.study, running(planner.study), planner.study.generators.units
-    idle = ~on & (_margins_kept(planner) < KEPT_SHARE)[:, None] & ~held_over(units)[1]
+    idle = ~on & (_margins_kept(planner) < KEPT_SHARE)[:, None] & ~held_over(study)[1]
     full_mw = study.grid.max_p_mw
     merit_order = np.argsort(fuel_usd(units, np.array(True), full_mw) / np.maximum(full_mw, 1e-9), kind="stable")
 
-    least, wanted = planner.penalties(range(HOURS)) / 2, on.copy()  # a unit must halve an hour's penalty
+    least, wanted = planner.penalties(planner.hours) / 2, on.copy()  # a unit must halve an hour's penalty
     for unit in merit_order[idle[:, merit_order].any(axis=0)][:_CANDIDATES]:
         say(f"trying unit {units.names[unit]} in the hours that are short of margin")
         more = on.copy()
         more[:, unit] |= idle[:, unit]
-        penalties = _recommitted(planner, more, _TRIAL_STEPS).penalties(range(HOURS))
+        penalties = _recommitted(planner, more, _TRIAL_STEPS).penalties(planner.hours)
         better = idle[:, unit] & (penalties < least)
         least[better], wanted[better] = penalties[better], more[better]
     if (wanted == on).all():

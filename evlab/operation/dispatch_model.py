@@ -55,7 +55,8 @@ class DispatchModel:
         require_coupling(problem, energy := energy_rows(study))
         declare_total(problem)
 
-        form, blocks, free = Matrices(problem), problem.variables.values(), free_controls(study)
+        form, blocks = Matrices(problem), problem.variables.values()
+        free = Controls(*free_controls(study)[:2])  # batteries and curtailment keep to the day-ahead optimum
         size = np.concatenate([np.full(len(block.low), block.scale) for block in blocks])
         hour = np.concatenate([np.resize(problem.hours, len(block.low)) for block in blocks])
 

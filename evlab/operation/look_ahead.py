@@ -15,16 +15,17 @@ from scipy import sparse
 
 from evlab import objectives
 from evlab.dispatch import running, scheduled
+from evlab.model.total import usual_total
 from evlab.operation.chance_constraints import HourModel, Linear, OperatingPoint, linearise, with_controls
 from evlab.operation.dispatch_model import DispatchModel
 from evlab.operation.qp import Constraints, minimise
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS, TOLERANCE_MW, Floats, Ints
+from evlab.quantities import TOLERANCE_MW, Floats, Ints
 from evlab.solvers.energy import add_vehicle_rows
 from evlab.study import Study
 from evlab.uncertainty.error_model import ErrorModel
 
-# Prices that give the order above. They are in a unit that makes the whole total about `_TOTAL`.
+# Prices that give the order above. They are in a unit that makes the total of 24 steps about `_TOTAL`.
 _TOTAL = 1e3
 _PER_MARGIN = 200.0  # for the square of the share of a margin that is given up
 _PER_DAYS_ENERGY = 3e5  # for all of it
@@ -67,8 +68,13 @@ class Planner:
         model, expected = DispatchModel.of(study, schedule_mw), errors.expect(np.zeros((0, len(errors.mean))))
         total, delivered = _total(study, model, model.start), np.ones_like(schedule_mw, float)
         planner = cls(study, model, errors, expected, model.start, {}, *total, delivered, 0, day_ahead, deadline)
-        planner.linearise(range(HOURS))
+        planner.linearise(planner.hours)
         return planner
+
+    @property
+    def hours(self) -> range:
+        """Every step."""
+        return range(self.study.horizon.steps)
 
     @property
     def charging(self) -> Ints:
@@ -140,15 +146,15 @@ class Planner:
             if self.study.generation and not len(model.free.units):
                 self.x[model.outputs[hour]] = self.value(self.network[hour].outputs, hour) * scheduled(self.study)
 
-    def step(self, last: int = HOURS, *, correcting: bool = False, radius: Floats | float = 1.0) -> None:
+    def step(self, last: int | None = None, *, correcting: bool = False, radius: Floats | float = 1.0) -> None:
         """Move the hours from `first` up to `last` to the best point of the QP or, if `correcting`, the nearest.
 
         `radius` is the trust region: for each hour, the share of its range by which a variable may move.
         """
-        model, x, hours = self.model, self.x, range(self.first, last)
+        model, x, hours = self.model, self.x, self.hours[self.first : last]
         gradient = np.zeros(len(x)) if correcting else self.hessian @ x + self.gradient
         moving = np.isin(model.hour, hours)
-        reach = np.broadcast_to(radius, HOURS)[model.hour] * (model.high - model.low)
+        reach = np.broadcast_to(radius, len(self.hours))[model.hour] * (model.high - model.low)
         low, high = (np.where(moving, np.clip(way * reach, model.low - x, model.high - x), 0) for way in (-1, 1))
         network = [*self._limits(hours), *self._balance(hours)]
         for _ in range(_MOST_CUTS):
@@ -165,7 +171,7 @@ class Planner:
 
     def optimise(self, steps: int) -> None:
         """Lower the whole day's total, in a trust region that shrinks from 40% of each range to 2%."""
-        hours = range(HOURS)
+        hours = self.hours
         self.restore_solutions(hours)
         for radius in np.geomspace(0.4, 0.02, steps):
             start, before = self.x, self.network
@@ -185,7 +191,7 @@ class Planner:
 
     def correct(self, hours: Sequence[int], most_steps: int) -> None:
         """Move the plan until these hours, just linearised, keep their margins, or no step brings them nearer."""
-        radius, at = np.ones(HOURS), np.array(hours)
+        radius, at = np.ones(len(self.hours)), np.array(hours)
         self.restore_solutions(hours)
         for _ in range(most_steps):
             if self._keeps_margins(hours):
@@ -232,8 +238,9 @@ class Planner:
         """The declaration's rows, with their prices. Those that only define a variable may not be passed."""
         prices = dict.fromkeys(("ramp up", "ramp down", "vehicles", "energy", "reserve"), _PER_MW)
         if not self.day_ahead:
-            prices["energy"] = _PER_DAYS_ENERGY / max(self.study.forecast_mw.sum(), TOLERANCE_MW)
-            prices["reserve"] = prices["energy"] / 4  # on the day, a reserve is there to be used
+            per_mw = _PER_DAYS_ENERGY * self.study.horizon.size / max(self.study.forecast_mw.sum(), TOLERANCE_MW)
+            prices["energy"] = per_mw / self.study.horizon.step_h
+            prices["reserve"] = per_mw / 4  # on the day, a reserve is there to be used
         delivered = np.ones(len(self.x))
         delivered[self.charging] = self.delivered
 
@@ -304,7 +311,7 @@ def _total(study: Study, model: DispatchModel, x: Floats) -> tuple[Floats, spars
     controls, count = x[model.controls], len(study.aggregators)
     planned = with_controls(study, model.free, controls)
     flow = power_flow(planned, controls[:, :count], sensitivities=True, controls=model.free)
-    voltage, losses, _ = study.weights / objectives.scales(study) / HOURS
+    voltage, losses, _ = study.weights / objectives.scales(study) / study.horizon.steps
     slope = voltage * objectives.voltage_per_mw(flow) + losses * objectives.losses_per_mw(flow)
     blocks = voltage * objectives.voltage_curvature(flow) + losses * objectives.losses_curvature(flow)
 
@@ -315,7 +322,7 @@ def _total(study: Study, model: DispatchModel, x: Floats) -> tuple[Floats, spars
     columns = np.repeat(model.controls, controls.shape[1], axis=0)
     own = _sparse(np.nan_to_num(blocks).reshape(columns.shape), columns, len(x))
     to_x = _sparse(np.ones((controls.size, 1)), model.controls.reshape(-1, 1), len(x)).T
-    scale = _TOTAL / ((sum(study.weights) + cost_weight) or 1.0)
+    scale = _TOTAL * study.horizon.size / usual_total(study)
     width = np.where(np.isfinite(model.high - model.low), model.high - model.low, model.size)
     estimate = scale * (to_x @ own) + sparse.diags_array(_DAMPING / np.maximum(width, 1e-3) ** 2)
     gradient = scale * (model.gradient + to_x @ np.nan_to_num(slope).ravel()) - estimate @ x

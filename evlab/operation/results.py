@@ -8,15 +8,18 @@ import numpy as np
 import pandas as pd
 
 from evlab.dispatch import running, scheduled
+from evlab.horizon import Horizon
 from evlab.limits import KEPT
 from evlab.objectives import Objectives
 from evlab.operation.look_ahead import KEPT_SHARE
-from evlab.quantities import HOURS, TOLERANCE_MW, Bools, Floats
+from evlab.quantities import TOLERANCE_MW, Bools, Floats
 from evlab.result import Result
 from evlab.study import Study
 from evlab.uncertainty.error_model import deviations, operating_risk
 from evlab.vehicles.service import energy_delivered
 from evlab.verdicts import wording
+
+_HELD = " Batteries keep to the optimum for the forecast, and so does any cap on a farm."
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,11 @@ class DayAhead(Result):
         """What `summary.json` gains."""
         risk = self.study.uncertainty.day_ahead_risk
         optimum = {"total": self.optimum.total} | self.optimum.more
-        told = {"risk": risk, "deviations": deviations(risk), "margin_kept": self.margin_kept.tolist()}
+        told = {
+            "risk": risk,
+            "deviations": deviations(risk, self.study.horizon.steps),
+            "margin_kept": self.margin_kept.tolist(),
+        }
         return {"day_ahead": told | {"optimum": optimum, "cut_short": self.cut_short}}
 
     @property
@@ -77,19 +84,21 @@ class DayAhead(Result):
         if self.cut_short and self.status == "not_converged":
             return f"{super().message} The time limit came before the margins were made, so this schedule has none."
         risk, short = self.study.uncertainty.day_ahead_risk or 0, self.margin_kept < KEPT_SHARE
-        aim = f"{deviations(risk):.1f} standard deviations of room, which aim at {100 * risk:g}% of days insecure"
+        horizon = self.study.horizon
+        room = f"{deviations(risk, horizon.steps):.1f} standard deviations of room"
+        aim = f"{room}, which aim at {100 * risk:g}% of days insecure"
         margins = f"That is at the forecast. For its errors, each limit has {aim}; `evlab risk` measures the share."
         if short.any():
             margins = (
-                f"The risk level is not met. Each limit should have {aim}, but in {_hours(short)} the controls fall "
-                f"short: one limit keeps only {self.margin_kept.min():.0%} of that."
+                f"The risk level is not met. Each limit should have {aim}, but in {_hours(horizon, short)} the "
+                f"controls fall short: one limit keeps only {self.margin_kept.min():.0%} of that."
             )
         if self.cut_short:
             margins += " The time limit stopped the search for more units to run."
         price = f"The margins take the total from {self.optimum.total:.4f} to {self.objectives.total:.4f}"
         if "cost" in self.optimum.more:
             price += f", and the cost from ${self.optimum.cost:,.0f} to ${self.objectives.cost:,.0f}"
-        return f"{super().message} {margins} {price}."
+        return f"{super().message} {margins} {price}.{_HELD * bool(self.study.resources)}"
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -135,7 +144,7 @@ class Operated(Result):
             "secure_as_expected": record.margin_kept >= 0,
             "secure": (self.screening.unwaived <= KEPT).all(axis=1),
         }
-        return pd.DataFrame(columns | verdict).rename_axis("hour")
+        return pd.DataFrame(columns | verdict, self.study.horizon.hour).rename_axis("hour")
 
     @cached_property
     def schedule(self) -> pd.DataFrame:
@@ -159,7 +168,7 @@ class Operated(Result):
         operation = {
             "day": self.record.day,
             "risk": operating_risk(study),
-            "need_mwh": study.forecast_mw.sum(),
+            "need_mwh": self.delivery.need_mwh.sum(),
             "shortfall_mwh": self.shortfall_mwh,
             "hours": self.hours.reset_index().to_dict("records"),
             "errors": [{"source": source, "error": errors.tolist()} for source, errors in sources],
@@ -170,25 +179,29 @@ class Operated(Result):
     def message(self) -> str:
         """The verdict, why any hour failed, and the energy that was delivered."""
         hours, said = self.hours, [f"This is {self.record.day}.", super().message]
+        horizon = self.study.horizon
         hopeless, short = ~hours.secure_as_expected.to_numpy(), self.record.short
         if hopeless.any():
-            said.append(f"No secure action was found for {_hours(hopeless)}, so the least-violating one was taken.")
+            said.append(
+                f"No secure action was found for {_hours(horizon, hopeless)}, so the least-violating one was taken."
+            )
         if (short & ~hopeless).any():
-            said.append(f"The controls could not keep the full margins in {_hours(short & ~hopeless)}.")
+            said.append(f"The controls could not keep the full margins in {_hours(horizon, short & ~hopeless)}.")
         if (unforeseen := ~hours.secure.to_numpy() & ~short).any():
-            said.append(f"In {_hours(unforeseen)} the error was more than the margins allowed for.")
+            said.append(f"In {_hours(horizon, unforeseen)} the error was more than the margins allowed for.")
         if operating_risk(self.study) is None:
             said.append("No margin was kept for errors: set operating_risk under [uncertainty].")
         if (generation := self.study.generation) is not None:
             on, units = running(self.study) & generation.units.scheduled, generation.units
-            steep = (np.abs(np.diff(self.record.p_mw, axis=0)) > units.ramp_mw_per_h + TOLERANCE_MW) & on[1:] & on[:-1]
+            most_mw = horizon.step_h * units.ramp_mw_per_h + TOLERANCE_MW
+            steep = ((np.abs(np.diff(self.record.p_mw, axis=0)) > most_mw) & on[1:] & on[:-1]).any(axis=1)
             if steep.any():
                 said.append(
-                    f"To meet the load, a unit passes its ramp into {_hours(np.append(False, steep.any(axis=1)))}."
+                    f"To meet the load, a unit passes its ramp into {_hours(horizon, np.append(False, steep))}."
                 )
-        return " ".join(said)
+        return " ".join(said) + _HELD * bool(self.study.resources)
 
 
-def _hours(marked: Bools) -> str:
-    listed = ", ".join(map(str, np.flatnonzero(marked)))
-    return "every hour" if marked.sum() == HOURS else f"hour{'s' * int(marked.sum() > 1)} {listed}"
+def _hours(horizon: Horizon, marked: Bools) -> str:
+    listed = ", ".join(map(str, np.flatnonzero(marked))) if horizon.steps <= 25 else horizon.spans(marked)
+    return "every hour" if marked.all() else f"hour{'s' * int(marked.sum() > 1)} {listed}"

@@ -18,7 +18,7 @@ from evlab.opf.states import WHOLE_AT_A_TIME, WholeStates
 from evlab.opf.violations import AIM, Infeasible, State, Violations
 
 _NEAR = 10  # tolerances: a limit this near gets a cut before it breaks
-_MOST_HARD = 6  # hours that fail in one round
+_MOST_HARD = 6  # steps in 24 that fail in one round
 _MISSES = 2  # rounds in which a state's cuts may be passed, or fail to halve their error, before it enters whole
 
 
@@ -74,7 +74,7 @@ class Contingencies:
         failed = [state for state in failed if state[0] not in newly_infeasible]
         failed_whole = [state for state in failed if state in self.whole]
         hard = {hour for hour, outage in failed_whole if outage != INTACT} - self._solved_alone
-        if len(hard) > _MOST_HARD or infeasible or self._penalty > FIRST_PENALTY:
+        if len(hard) > _MOST_HARD * day.study.horizon.size or infeasible or self._penalty > FIRST_PENALTY:
             hard = set()  # the day as a whole is short of room, so solving its hours alone would not help
         self._solved_alone |= hard
         predicted, broken = self._predicted(day), found.broken()

@@ -23,7 +23,7 @@ _NEAR = 10  # tolerances: a state that ends further from its limits is left to c
 
 def solve_hour(day: Day, hour: int, infeasible: Infeasible, options: Options) -> tuple[Day, WholeStates]:
     """The day with this hour's own optimum, free of ramps and the day's energy, and the states that it rests on."""
-    options.progress(f"solving hour {hour} alone")
+    options.progress(f"solving hour {day.study.horizon.hour[hour]:g} alone")
     whole = WholeStates([hour])
     for _ in range(_MOST_ROUNDS):
         if monotonic() >= options.deadline:

@@ -116,7 +116,7 @@ def minimise(problem: Problem, penalty: float, options: Options, size: float | N
     # A user's term may be in any unit, and the forecast's voltages may be so near 1 pu that any others dwarf the rest.
     if size is None:
         size = float(np.fmax(usual_total(problem.study), abs(derivatives.value(terms, start).sum())))
-    size /= _gentler(problem.study)
+    size /= _gentler(problem.study) * problem.study.horizon.size  # a step weighs the same however many there are
     weight = _SIZE * min(1.0, 100 * FIRST_PENALTY / penalty)  # a small total suits IPOPT better than a huge penalty
     total = weight * ca.sum1(terms) / size + _SIZE * _COMPLEMENTARITY_PENALTY * problem.complementarity
     nlp, functions = derivatives.for_ipopt(

@@ -4,17 +4,17 @@ from dataclasses import replace
 from time import monotonic
 
 from evlab.limits import KEPT
-from evlab.model.formulation import declare_resources, declare_security, require_coupling
+from evlab.model.formulation import declare_resources, declare_security
 from evlab.model.problem import Problem
 from evlab.model.total import has_objective
 from evlab.opf.contingencies import Contingencies
+from evlab.opf.coupling import Coupling, one_way, with_even_charging
 from evlab.opf.day import Day
 from evlab.opf.hours import solve_hour
 from evlab.opf.infeasible import find_infeasible
 from evlab.opf.ipopt import FIRST_PENALTY, minimise
 from evlab.opf.rounds import LAST_PENALTY, Round, has_settled, has_stalled, higher_penalty, outcome
 from evlab.opf.violations import find_violations
-from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
 from evlab.solvers.optimise import Options, Outcome
 
 MAX_ROUNDS = 100
@@ -22,22 +22,26 @@ MAX_ROUNDS = 100
 
 def optimal_power_flow(day: Day, options: Options) -> Outcome:
     """The best secure day under the study's commitment, or else the least-violating, starting from `day`."""
-    contingencies, energy, penalty = Contingencies(day), energy_rows(day.study), FIRST_PENALTY
+    start, day = day, with_even_charging(day)
+    contingencies, coupling, penalty = Contingencies(day), Coupling(day), FIRST_PENALTY
     rounds: list[Round] = []
+    since = 0  # the first round that had the present cohorts
 
     while len(rounds) < (options.max_iterations or MAX_ROUNDS) and monotonic() < options.deadline:
         # 1. Solve the intact day, with the contingencies that have broken so far.
-        solution = minimise(_problem(day, contingencies, energy, penalty, options), penalty, options)
+        solution = minimise(_problem(day, contingencies, coupling, penalty, options), penalty, options)
         if not solution.converged and monotonic() >= options.deadline:
             break
         day = day.moved_to(solution)
+        possible, both_ways = one_way(day, solution)
+        day = day if both_ways else possible
 
-        # 2. Check every contingency in AC, and whether the vehicles can follow the schedule.
+        # 2. Check every contingency in AC, and whether the vehicles and the stores can follow the answer.
         found = find_violations(day, day.study.outages if options.security else (), contingencies.infeasible)
-        energy, before = add_vehicle_rows(day.study, energy, day.schedule_mw), energy
-        rounds.append(
-            Round.of(day, solution, found, penalty, len(contingencies.cuts.hour), followable=energy is before)
-        )
+        unmet = ["vehicles"] * (not coupling.can_follow(solution)) + [f"one way for each {name}" for name in both_ways]
+        rounds.append(Round.of(possible, solution, found, penalty, len(contingencies.cuts.hour), unmet))
+        if not found.broken() or contingencies.infeasible or penalty > FIRST_PENALTY:
+            coupling.bar(both_ways, solution)  # no sooner, as a limit that is yet to come may need the other way
         options.progress(f"round {len(rounds)}: {len(found.broken())} states violated, with {contingencies}")
 
         # 3. Find the contingencies that no dispatch can secure, before they are pursued any further.
@@ -51,7 +55,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
                 return replace(stopped, infeasible_hours=hours)
         if infeasible and options.least_violating and has_objective(day.study):
             penalty = LAST_PENALTY  # the day cannot be secure, so no saving is worth a larger violation
-        if infeasible and energy is before and has_stalled(rounds, penalty):
+        if infeasible and not unmet and has_stalled(rounds, penalty):
             return outcome(day, rounds, infeasible, options, finished=True)
 
         # 4. Add what broke. An hour that has proved hard is solved alone, for a better start.
@@ -59,9 +63,11 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
         for hour in update.hard_hours:
             day, whole = solve_hour(day, hour, infeasible, options)
             contingencies.whole.update(whole)
-        complete = not update.changed and energy is before
-        if complete and has_settled(rounds, contingencies.bind(day)):
-            return outcome(day, rounds, infeasible, options, finished=True)
+        complete = not update.changed and not unmet
+        if complete and has_settled(rounds[since:], contingencies.bind(day)):
+            if infeasible or (fewer := coupling.release_cohorts(day, solution)) is None:
+                return outcome(day, rounds, infeasible, options, finished=True)
+            day, since = fewer, len(rounds)
 
         # 5. If it was cheaper to pass a limit than to keep it, raise the penalty. Beyond that, it cannot be kept.
         if penalty == rounds[-1].penalty and (update.conflicts or (complete and rounds[-1].violation > 0)):
@@ -71,13 +77,13 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
                 contingencies.give_up(day, update.conflicts)
             else:
                 return outcome(day, rounds, infeasible, options, finished=True)
-    return outcome(day, rounds, contingencies.infeasible, options, finished=False)
+    return outcome(start, rounds, contingencies.infeasible, options, finished=False)
 
 
-def _problem(day: Day, contingencies: Contingencies, energy: EnergyRows, penalty: float, options: Options) -> Problem:
+def _problem(day: Day, contingencies: Contingencies, coupling: Coupling, penalty: float, options: Options) -> Problem:
     problem, (states, cuts) = Problem(day.study), contingencies.at(day, penalty)
     declare_resources(problem, day.schedule_mw, states.flow.first(len(problem.hours)))
-    require_coupling(problem, energy)
+    coupling.require(problem)
     declare_security(problem, states, cuts)
     problem.extend(options.extra)
     return problem

@@ -10,7 +10,7 @@ from evlab.grid import INTACT
 from evlab.limits import KEPT
 from evlab.model.formulation import declare_resources, require_coupling
 from evlab.model.problem import Problem, flat
-from evlab.model.total import usual_total
+from evlab.model.total import TIE_BREAK, usual_total
 from evlab.objectives import objectives
 from evlab.opf.day import Day
 from evlab.opf.ipopt import FIRST_PENALTY, Solution
@@ -49,12 +49,11 @@ class Round:
 
     @classmethod
     def of(
-        cls, day: Day, solution: Solution, found: Violations, penalty: float, cuts: int, *, followable: bool
+        cls, day: Day, solution: Solution, found: Violations, penalty: float, cuts: int, unmet: list[str]
     ) -> "Round":
-        """From a solution, the day that it decides, and the check of that day."""
+        """From a solution, the day that it decides, the check of that day, and constraints that its problem lacked."""
         broken, unkept, extra = found.broken(), _unkept(day, solution), solution.terms.get("extra")
-        if not followable:
-            unkept["vehicles"] = 2 * KEPT
+        unkept |= dict.fromkeys(unmet, 2 * KEPT)
         total = objectives(day.study, day.schedule_mw).total + (extra or 0.0)
         figures = total, len(broken), found.lowest_vm_pu, solution.seconds, solution.steps
         return cls(
@@ -63,7 +62,7 @@ class Round:
             violation=sum(min(past, _NO_SOLUTION) for past in (*broken.values(), *unkept.values())),
             unkept=unkept,
             penalty=penalty,
-            promised=sum(solution.terms.values()),
+            promised=sum(value for name, value in solution.terms.items() if name != TIE_BREAK),
             extra=extra,
             marginal=_marginal(solution),
             failure="" if solution.converged else solution.ending,
@@ -152,7 +151,7 @@ def _unkept(day: Day, solution: Solution) -> dict[str, float]:
     """Ramps and the reserve are judged at the power flow's outputs, as a dispatch rule is only an estimate to IPOPT."""
     problem = Problem(day.study)
     declare_resources(problem, day.schedule_mw, day.flow(problem.hours, INTACT))
-    require_coupling(problem, energy_rows(day.study))
+    require_coupling(problem, None if day.study.discharges else energy_rows(day.study))
     rows = problem.constraints
     past = {}
     for name, excess in zip(rows, problem.at_start(*(row.excess for row in rows.values())), strict=True):

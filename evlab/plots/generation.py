@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
 from evlab.generation.tables import merit_order_mw, stack, wind_mw
-from evlab.plots.style import OTHERS, axes_or_new, hour_axis, plain
+from evlab.plots.style import OTHERS, axes_or_new, hour_axis, index_edges_h, plain
 from evlab.result import Result
 
 _LAYERS = ("#77AADD", "#99DDFF", "#44BB99", "#BBCC33", "#EEDD88", "#EE8866", "#FFAABB", "#C9A0DC", "#AAAAAA")
@@ -21,13 +21,13 @@ def plot_commitment(on: pd.DataFrame, title: str = "", ax: Axes | None = None) -
 
     Past 40 units only 40 are drawn, those that start or stop first, and the axis says so.
     """
-    running = on.to_numpy(float) > 0.5
+    running, edges = on.to_numpy(float) > 0.5, index_edges_h(on)
     rows = np.sort(np.argsort(running.all(axis=0) | ~running.any(axis=0), kind="stable")[:_MAX_ROWS])
     ax = axes_or_new(ax, (7.5, 1.2 + 0.2 * len(rows)))
     for row, unit in enumerate(rows):
-        first, last = np.flatnonzero(np.diff(running[:, unit], prepend=False, append=False)).reshape(-1, 2).T
+        first, last = edges[np.diff(running[:, unit], prepend=False, append=False)].reshape(-1, 2).T
         ax.barh(row, last - first, 0.7, first, color=_LAYERS[unit if len(on.columns) < len(_LAYERS) else 0])
-    hour_axis(ax)
+    hour_axis(ax, edges[-1])
     ax.set_yticks(range(len(rows)), [plain(name) for name in on.columns[rows]])
     shown = f" ({len(rows)} of {len(on.columns)})" if len(rows) < len(on.columns) else ""
     ax.set(ylabel=f"Unit{shown}", ylim=(-0.6, len(rows) - 0.4), title=plain(title))
@@ -46,15 +46,17 @@ def plot_dispatch(
 
     Each has a row per hour. Past eight units, neighbours share a layer.
     """
-    ax = axes_or_new(ax)
+    ax, edges = axes_or_new(ax), index_edges_h(output_mw)
     (layers, top_mw), colours = stack(output_mw, wind_mw), iter(_LAYERS)
     for name, lower, upper in layers:
         colour = _WIND if name == "wind" else next(colours)
-        ax.stairs(upper, baseline=lower, fill=True, color=colour, linewidth=0, label=plain(name))
+        ax.stairs(upper, edges, baseline=lower, fill=True, color=colour, linewidth=0, label=plain(name))
     rest_mw = top_mw - np.reshape(charging_mw, (len(top_mw), -1)).sum(axis=1)
-    ax.stairs(rest_mw.clip(0), baseline=None, color=_TOTAL, linewidth=1.2, linestyle="--", label="without charging")
-    ax.stairs(top_mw, baseline=None, color=_TOTAL, linewidth=1.2, label="with charging")
-    hour_axis(ax)
+    ax.stairs(
+        rest_mw.clip(0), edges, baseline=None, color=_TOTAL, linewidth=1.2, linestyle="--", label="without charging"
+    )
+    ax.stairs(top_mw, edges, baseline=None, color=_TOTAL, linewidth=1.2, label="with charging")
+    hour_axis(ax, edges[-1])
     ax.set(ylabel="Output (MW)", title=plain(title))
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), reverse=True)
     return ax
@@ -62,13 +64,13 @@ def plot_dispatch(
 
 def plot_prices(prices: pd.DataFrame, title: str = "", ax: Axes | None = None) -> Axes:
     """A line for each column of dollars per MWh. Past five columns, their median and their range."""
-    ax = axes_or_new(ax)
+    ax, edges = axes_or_new(ax), index_edges_h(prices)
     if len(prices.columns) > len(OTHERS):
-        ax.stairs(prices.max(axis=1), baseline=prices.min(axis=1), fill=True, color=_WIND, label="range")
+        ax.stairs(prices.max(axis=1), edges, baseline=prices.min(axis=1), fill=True, color=_WIND, label="range")
         prices = pd.DataFrame({"median": prices.median(axis=1)})
     for (name, day), colour in zip(prices.items(), OTHERS, strict=False):
-        ax.stairs(day, baseline=None, color=colour, linewidth=1.8, label=plain(name))
-    hour_axis(ax)
+        ax.stairs(day, edges, baseline=None, color=colour, linewidth=1.8, label=plain(name))
+    hour_axis(ax, edges[-1])
     ax.set(ylabel=plain("Price ($/MWh)"), title=plain(title))
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5))
     return ax
@@ -85,7 +87,12 @@ def plot_generation(result: Result) -> Figure:
     heights = [0.8 + 0.15 * min(len(on.columns), _MAX_ROWS), 3] + [2] * (prices is not None)
     figure, axes = plt.subplots(len(heights), figsize=(7.5, sum(heights) + 0.6), height_ratios=heights, sharex=True)
     figure.set_layout_engine("constrained")
-    plot_commitment(on, f"The day costs ${result.objectives.cost:,.0f} in fuel and starts", axes[0])
+    days = result.study.horizon.days
+    plot_commitment(
+        on,
+        f"The {'day costs' if days == 1 else f'{days} days cost'} ${result.objectives.cost:,.0f} in fuel and starts",
+        axes[0],
+    )
     plot_dispatch(
         output_mw, result.schedule_mw, wind_mw(result.study), "Dispatch, in merit order from the bottom", axes[1]
     )

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from evlab.plots.style import BY_NAME, FORECAST, NO_SECURITY, OTHERS, SECURE, hour_axis, limit_line, plain
-from evlab.quantities import HOURS, TOLERANCE_PU, Floats
+from evlab.quantities import DAY_H, TOLERANCE_PU, Floats
 from evlab.reproduction import curves
 from evlab.reproduction.curves import clock, compared
 from evlab.reproduction.runs import ROW_NAMES, SINGLE_OBJECTIVES, Runs
@@ -63,7 +63,7 @@ def outage_voltages(figure: Figure, runs: Runs) -> str:
         bus = f"bus {grid.bus_names[pair.bus]}"
         ax.set_title(plain(f"{name}: {bus}, {grid.outage_name(pair.outage)} out"), size=10, weight="normal")
         low = int((~(before >= floor_pu[pair.bus] - TOLERANCE_PU)).sum())
-        points.append(f"{bus} is too low in {low} of {HOURS} hours" if low else f"{bus} is never too low")
+        points.append(f"{bus} is too low in {low} of {DAY_H} hours" if low else f"{bus} is never too low")
     _legend(figure, axes[-1])
     return f"Without security, {', and '.join(points)}"
 

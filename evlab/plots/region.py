@@ -10,8 +10,9 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
+from evlab.horizon import ONE_DAY, Horizon
 from evlab.plots.style import OTHERS, SECURE, axes_or_new, hour_axis, plain
-from evlab.quantities import HOURS, Floats
+from evlab.quantities import Floats
 from evlab.solvers.slave import Cut
 
 _FAR = 1e9  # stands for the violation of a state with no solution
@@ -93,17 +94,19 @@ def plot_iterations(
     return figure
 
 
-def plot_distances(cuts: Sequence[Cut], top_mw: float, title: str = "", ax: Axes | None = None) -> Axes:
+def plot_distances(
+    cuts: Sequence[Cut], top_mw: float, title: str = "", ax: Axes | None = None, horizon: Horizon = ONE_DAY
+) -> Axes:
     """A bar for each hour's largest infeasibility measure, f* of (14). `top_mw` fixes the scale between figures."""
     ax = axes_or_new(ax)
-    distance_mw = np.zeros(HOURS)
+    distance_mw = np.zeros(horizon.steps)
     for cut in cuts:
         distance_mw[cut.hour] = max(distance_mw[cut.hour], cut.distance_mw)
     hours = np.flatnonzero(distance_mw)
-    bars = ax.bar(hours, distance_mw[hours], width=0.9, align="edge", color=_CUT)
+    bars = ax.bar(horizon.hour[hours], distance_mw[hours], width=0.9 * horizon.step_h, align="edge", color=_CUT)
     ax.bar_label(bars, [f"{mw:.0f}" if mw >= 1 else "<1" for mw in distance_mw[hours]], fontsize=9)
     if not cuts:
         ax.text(0.5, 0.5, "every state is secure", transform=ax.transAxes, ha="center")
-    hour_axis(ax)
+    hour_axis(ax, horizon.hours)
     ax.set(ylim=(0, 1.1 * top_mw), ylabel="Infeasibility measure (MW)", title=plain(title))
     return ax

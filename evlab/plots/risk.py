@@ -23,9 +23,9 @@ def plot_hours(risk: "Risk", title: str = "How often each hour is insecure", ax:
     ax = axes_or_new(ax)
     for name, share in risk.hours.rename(columns=lambda name: name.replace("_", " ")).items():
         percent = 100 * np.append(share, share.iloc[-1])
-        ax.step(range(len(percent)), percent, where="post", color=_COLOURS.get(name), label=name)
-    hour_axis(ax)
-    ax.set(ylim=(-2, 102), ylabel="Days insecure in that hour (%)", title=title)
+        ax.step(risk.study.horizon.edges_h, percent, where="post", color=_COLOURS.get(name), label=name)
+    hour_axis(ax, risk.study.horizon.hours)
+    ax.set(ylim=(-2, 102), ylabel=f"Days insecure in that {risk.study.horizon.step_name} (%)", title=title)
     ax.legend(loc="best")
     return ax
 

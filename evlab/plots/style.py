@@ -3,8 +3,14 @@
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
+import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
+
+from evlab.errors import InputError
+from evlab.horizon import ONE_DAY, Horizon
+from evlab.quantities import Floats
 
 FORECAST = "#7f7f7f"
 NO_SECURITY = "#D55E00"
@@ -58,9 +64,26 @@ def axes_or_new(ax: Axes | None, size: tuple[float, float] | None = None) -> Axe
     return plt.subplots(figsize=size)[1]
 
 
-def hour_axis(ax: Axes) -> None:
-    """Make the x axis one day. Hour 0 runs from 00:00 to 01:00, so draw hourly values with `ax.stairs`."""
-    ax.set(xlim=(0, 24), xticks=range(0, 25, 3), xlabel="Time of day (h)")
+def hour_axis(ax: Axes, hours: float = 24) -> None:
+    """Make the x axis so many hours. Hour 0 runs from 00:00 to 01:00, so draw each step's value with `ax.stairs`."""
+    every_h = 3 if hours < 36 else 6 if hours < 60 else 12 if hours < 130 else 24
+    label = "Time of day (h)" if hours == 24 else "Time since the start (h)"
+    ax.set(xlim=(0, hours), xticks=range(0, int(hours) + 1, every_h), xlabel=label)
+
+
+def step_edges_h(count: int, horizon: Horizon | None) -> Floats:
+    """Where each of so many steps begins, and the last one ends. With no horizon, they must be hours of one day."""
+    if horizon is None and count <= ONE_DAY.steps + 1:
+        return np.arange(count + 1.0)
+    if horizon is None or count != horizon.steps:
+        raise InputError(f"there are {count} values to draw over {horizon or ONE_DAY}. Give horizon=study.horizon.")
+    return horizon.edges_h
+
+
+def index_edges_h(table: pd.DataFrame) -> Floats:
+    """The same for a table with a row per step, from the hours in its index."""
+    step_h = table.index[1] - table.index[0] if len(table) > 1 and table.index.dtype.kind == "f" else 1.0
+    return float(step_h) * np.arange(len(table) + 1.0)
 
 
 def limit_line(ax: Axes, value: float, label: str = "limit") -> None:

@@ -6,20 +6,30 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from evlab.dispatch import injections_mva, running, unit_setpoints_mw, unit_setpoints_pu
+from evlab.dispatch import (
+    injections_mva,
+    load_mw,
+    resource_bus,
+    resource_unit,
+    running,
+    unit_setpoints_mw,
+    unit_setpoints_pu,
+)
+from evlab.errors import InputError
 from evlab.grid import INTACT, Grid
 from evlab.powerflow.newton import Directions
 from evlab.powerflow.searching import rating_of, search
 from evlab.powerflow.sensitivities import Sensitivities
-from evlab.quantities import HOURS, Bools, Complexes, Floats, Ints
-from evlab.study import Study
+from evlab.quantities import Bools, Complexes, Floats, Ints
+from evlab.study import Study, check_lengths
 
 
 class Controls(NamedTuple):
-    """Control variables whose sensitivities follow charging's: set outputs per MW, then set-points per pu."""
+    """Control variables whose sensitivities follow charging's: set outputs, set-points and resources' powers."""
 
     units: Ints = np.zeros(0, np.int64)
     buses: Ints = np.zeros(0, np.int64)
+    resources: Ints = np.zeros(0, np.int64)
 
 
 NO_CONTROLS = Controls()
@@ -60,7 +70,7 @@ class Flow:
 def power_flow(
     study: Study,
     charging_mw: ArrayLike,
-    hour: ArrayLike = range(HOURS),
+    hour: ArrayLike | None = None,
     outage: ArrayLike = INTACT,
     *,
     sensitivities: bool = False,
@@ -73,18 +83,23 @@ def power_flow(
     power_flow(study, schedule[18], 18, [3, 4])   one hour, two outages
     power_flow(study, many_points, 18, 3)         one state at many levels of charging
 
+    `hour` counts steps from 0, and is every step by default.
     Where `thorough` is false, the slow last search for a solution is left out, so an unsolved state is no verdict.
     """
     grid, base, count = study.grid, study.grid.base_mva, len(study.aggregators)
-    decisions, hours = np.asarray(charging_mw, float), np.asarray(hour, np.int64)
-    shape = np.broadcast_shapes(decisions.shape[:-1], hours.shape)
+    if hour is None:
+        check_lengths(study)
+    decisions = np.asarray(charging_mw, float)
+    hours = np.arange(study.horizon.steps) if hour is None else np.asarray(hour, np.int64)
+    shape = _batch_shape(study, decisions, hours)
     case_hour = np.broadcast_to(hours, shape).ravel()
     decisions = (decisions + np.zeros((*shape, count))).reshape(len(case_hour), count)
     cases, outages = np.broadcast_arrays(np.arange(len(case_hour)).reshape(shape), np.asarray(outage, np.int64))
     shape, cases, outages = cases.shape, cases.ravel(), outages.ravel()
 
     if not (alone := (outages == INTACT).all() and len(cases) == len(case_hour)) and len(case_hour) > 1:
-        first = (case_hour == np.arange(case_hour.max() + 1)[:, None]).argmax(axis=1)[case_hour]  # to share a case
+        _, first, position = np.unique(case_hour, return_index=True, return_inverse=True)
+        first = first[position]  # with the same charging, an hour's cases are one
         same = np.where((decisions == decisions[first]).all(axis=1), first, np.arange(len(first)))
         kept, position = np.unique(same, return_inverse=True)
         case_hour, decisions, cases = case_hour[kept], decisions[kept], position[cases]
@@ -117,6 +132,7 @@ def power_flow(
     per_mw = None
     if sensitivities:
         moved = np.concatenate([np.full(count, -1), controls.units, np.full(len(controls.buses), -1)])
+        moved = np.append(moved, resource_unit(study)[controls.resources])
         setting = grid, rating_of(study), shaped(outages), shaped(on), participation, directions, moved
         per_mw = Sensitivities(*setting, voltage, shaped(states.d_voltage), shaped(states.d_slack))
     return Flow(
@@ -132,9 +148,22 @@ def power_flow(
         q_mvar=shaped(_unit_q(grid, on, regulator, states.held_q) * base),
         at_q_limit=shaped(states.pinned[:, grid.unit_held] * on),
         losses_mw=shaped(states.losses) * base,
-        load_mw=shaped((study.load_factor[case_hour] * grid.case_load_mva.real.sum() + decisions.sum(axis=1))[cases]),
+        load_mw=shaped((load_mw(study)[case_hour] + decisions.sum(axis=1))[cases]),
         _per_mw=per_mw,
     )
+
+
+def _batch_shape(study: Study, charging_mw: Floats, hours: Ints) -> tuple[int, ...]:
+    steps, count = len(study.load_factor), len(study.aggregators)
+    if hours.size and not -steps <= hours.min() <= hours.max() < steps:
+        raise InputError(f"{study.name}: has no step {hours.flat[np.abs(hours).argmax()]}. Give 0 to {steps - 1}.")
+    try:
+        return np.broadcast_shapes(charging_mw.shape, (*hours.shape, count))[:-1]
+    except ValueError:
+        raise InputError(
+            f"{study.name}: the charging has shape {charging_mw.shape}. Give a column for each of the {count} "
+            f"aggregators, and a row for each of the {hours.size} steps that are asked for."
+        ) from None
 
 
 def _directions(study: Study, controls: Controls) -> Directions:
@@ -143,6 +172,7 @@ def _directions(study: Study, controls: Controls) -> Directions:
     rows = [(grid.load_bus[each.load], -complex(1, each.q_over_p), 0.0) for each in study.aggregators]
     rows += [(bus, 1 + 0j, 0.0) for bus in grid.circuit.unit_bus[controls.units]]
     rows += [(bus, 0j, 1.0) for bus in controls.buses]
+    rows += [(bus, 1 + 0j, 0.0) for bus in resource_bus(study)[controls.resources]]
     bus, power, voltage = np.array(rows, complex).reshape(-1, 3).T
     return Directions(bus.real.astype(np.int64), power / grid.base_mva, voltage.real.copy())
 

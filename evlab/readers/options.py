@@ -9,6 +9,8 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from evlab.readers.zones import find_zone
 
+MOST_USD_PER_MWH = 1e6  # either way
+
 _MOST_CHOICES = 8
 _BLANKS = {"timezone": "ZONE", "day": "YYYY-MM-DD", "where": "COLUMN=VALUE", "rating_mw": "NUMBER"}
 

@@ -1,5 +1,6 @@
 """Open a saved result folder."""
 
+import datetime
 import json
 from dataclasses import dataclass
 from itertools import chain
@@ -9,12 +10,13 @@ from typing import Any
 import pandas as pd
 
 from evlab.errors import InputError
+from evlab.horizon import ClockChange, Horizon
 from evlab.quantities import Floats
 
 FORMAT = 1
 
 _MAX_DEPTH = 20
-_TEXT = ("aggregator", "element", "outage", "lowest_bus", "fullest_branch", "kind", "where", "unit", "cause")
+_TEXT = ("aggregator", "name", "element", "outage", "lowest_bus", "fullest_branch", "kind", "where", "unit", "cause")
 _TABLES = {
     "schedule": ["hour", "aggregator", "forecast_mw", "min_mw", "max_mw", "scheduled_mw"],
     "security": ["hour", "element", "index", "outage", "min_vm_pu", "max_vm_pu", "max_loading_percent", "secure"],
@@ -40,6 +42,15 @@ class SavedResult:
     generation: pd.DataFrame | None = None  # these three only with a [generation] table
     units: pd.DataFrame | None = None
     costs: pd.DataFrame | None = None
+    resources: pd.DataFrame | None = None  # only with curtailment or batteries
+
+    @property
+    def horizon(self) -> Horizon:
+        """Its steps and days."""
+        time = self.summary.get("time", {})
+        start, change = time.get("start"), time.get("clock_change")
+        dated = start and datetime.date.fromisoformat(start), change and ClockChange(**change)
+        return Horizon(round(60 * self.summary["step_h"]), time.get("days", 1), *dated)
 
     @property
     def status(self) -> str:
@@ -62,10 +73,18 @@ def read_result(folder: str | Path) -> SavedResult:
     # What a folder means if it has none of these keys.
     summary = {"step_h": 1.0, "saturation": False, "ratings": "current", "terms": {}} | summary
     tables = _TABLES | (_GENERATION_TABLES if "generation" in summary else {})
+    if "resources" in summary:
+        tables["resources"] = ["hour", "name", "element", "index", "available_mw", "p_mw", "stored_mwh"]
     files = {name: f"{name}.csv" for name in tables}
     if "all_violations" in summary:
         files["violations"] = "violations.parquet"
     return SavedResult(summary, **{name: _table(folder / files[name], need) for name, need in tables.items()})
+
+
+def time_summary(horizon: Horizon) -> dict[str, Any]:
+    """The keys of a summary from which `SavedResult.horizon` comes."""
+    start, change = horizon.start and horizon.start.isoformat(), horizon.clock_change and horizon.clock_change._asdict()
+    return {"step_h": horizon.step_h, "time": {"days": horizon.days, "start": start, "clock_change": change}}
 
 
 def holds_result(folder: Path, key: str = "status") -> bool:

@@ -1,4 +1,4 @@
-"""Forecast tables and schedules: a value for each hour and aggregator."""
+"""Forecast tables and schedules: a value for each step and aggregator."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -7,8 +7,9 @@ from pathlib import Path
 import numpy as np
 
 from evlab.fleet import Forecast
+from evlab.horizon import ONE_DAY, Horizon
 from evlab.quantities import Bools, Floats, Ints
-from evlab.readers.profiles import Axis, ProfileOptions, day_rows, read_axis
+from evlab.readers.profiles import Axis, ProfileOptions, read_axis, table_rows
 from evlab.readers.tables import (
     Table,
     distinct,
@@ -40,12 +41,18 @@ class NoSettings(ProfileOptions):
             "encoding": "save the file as UTF-8",
             "sheet": "save that table in a file of its own",
             "time": 'keep one column of times, named "hour"',
+            "day": "keep one day, or set start under [time]",
+            "timezone": "set timezone under [time]",
             "where": 'add a column "aggregator"',
         }.get(key, 'keep one day, with its hours as 0 to 23 in a column "hour"')
 
 
 def read_forecast_table(
-    path: str | Path, aggregator: str, notes: list[str] | None = None, others: Collection[str] = ()
+    path: str | Path,
+    aggregator: str,
+    notes: list[str] | None = None,
+    others: Collection[str] = (),
+    horizon: Horizon = ONE_DAY,
 ) -> Forecast:
     """One aggregator's forecast and bounds. A table with no column of aggregators serves any.
 
@@ -65,36 +72,43 @@ def read_forecast_table(
         known = {tidy(name).casefold() for name in (aggregator, *others)}
         if strangers := [text for text in distinct(table.text(names))[0] if tidy(text).casefold() not in known]:
             table.notes.append(f"Rows for aggregators that the study lacks, which were left out: {listing(strangers)}.")
-    axis = read_axis(table, NoSettings(), found)
-    rows = day_rows(table, axis, wanted, whose)
+    axis = read_axis(table, NoSettings(), found, horizon)
+    rows = table_rows(table, axis, horizon, wanted, whose)
     forecast_mw, min_mw, max_mw = (_power_mw(table, column, rows) for column in found)
     if (crossed := min_mw > max_mw).any():
         row = int(rows[crossed][0])
         raise table.error(f"{table.show(row, found[1])} is above {table.show(row, found[2])}. Correct one.", row)
     report_reading(table, axis, [*found, names], notes)
-    return Forecast(forecast_mw.mean(axis=1), min_mw.mean(axis=1), max_mw.mean(axis=1))
+    return Forecast(*map(horizon.fit, (forecast_mw, min_mw, max_mw)))
 
 
-def read_schedule(path: str | Path, names: Sequence[str], notes: list[str] | None = None) -> Floats:
+def read_schedule(
+    path: str | Path,
+    names: Sequence[str],
+    notes: list[str] | None = None,
+    horizon: Horizon = ONE_DAY,
+    discharges: bool = False,
+) -> Floats:
     """MW of shape (hours, aggregators), from a row per hour and aggregator or from a column per aggregator.
 
-    What was not read is added to `notes`.
+    What was not read is added to `notes`. A negative power is refused, unless the study `discharges`.
     """
+    least_mw = -np.inf if discharges else 0.0
     table = read_table(path, NoSettings(), lambda header: _looks_like_schedule(header, names))
     table.refuse_overfull()
     who = _column(table, _AGGREGATOR)
     if who is None or table.names[who] in names:
-        return _read_wide(table, names, notes)
+        return _read_wide(table, names, notes, horizon, least_mw)
     column = next((found for pattern in _SCHEDULED if (found := _column(table, pattern)) is not None), None)
-    axis = read_axis(table, NoSettings(), [who] if column is None else [who, column])
+    axis = read_axis(table, NoSettings(), [who] if column is None else [who, column], horizon)
     if column is None:
         numeric = _numeric(table, [who, *axis.columns])
         if len(numeric) != 1:
             raise table.error(f'there is no column "scheduled_mw". {table.describe()} Give the schedule that name.')
         column = numeric[0]
     wanted = _rows_of(table, who, names, no_others=True)
-    hours = [day_rows(table, axis, wanted[n], f" of {quote(name)}") for n, name in enumerate(names)]
-    schedule_mw = np.column_stack([_power_mw(table, column, rows).mean(axis=1) for rows in hours])
+    hours = [table_rows(table, axis, horizon, wanted[n], f" of {quote(name)}") for n, name in enumerate(names)]
+    schedule_mw = np.column_stack([horizon.fit(_power_mw(table, column, rows, "", least_mw)) for rows in hours])
     report_reading(table, axis, [who, column], notes)
     return schedule_mw
 
@@ -106,7 +120,9 @@ def report_reading(table: Table, axis: Axis | None, used: Collection[int | None]
         notes += table.report(assumed + table.unread([*used, *columns, *unit_columns(table)]))
 
 
-def _read_wide(table: Table, names: Sequence[str], notes: list[str] | None) -> Floats:
+def _read_wide(
+    table: Table, names: Sequence[str], notes: list[str] | None, horizon: Horizon, least_mw: float
+) -> Floats:
     found = [table.matches(name) or table.matches(f"{name} mw") or table.matches(f"{name} kw") for name in names]
     if len(names) == 1 and not found[0] and (column := _column(table, "|".join(_SCHEDULED))) is not None:
         found = [[column]]
@@ -117,17 +133,17 @@ def _read_wide(table: Table, names: Sequence[str], notes: list[str] | None) -> F
                 'Give a column for each aggregator, or the columns "hour", "aggregator" and "scheduled_mw".'
             )
     columns = [matches[0] for matches in found]
-    axis = read_axis(table, NoSettings(), columns)
+    axis = read_axis(table, NoSettings(), columns, horizon)
     for other in _numeric(table, [*columns, *axis.columns]):
         if not re.match(r"total|sum|index|column \d|unnamed", table.labels[other]):
             raise table.error(
                 f"column {quote(table.names[other])} is not an aggregator of the study, which has {listing(names)}. "
                 "Remove it, or add it to the study."
             )
-    rows = day_rows(table, axis)
-    days = [_power_mw(table, column, rows, name) for column, name in zip(columns, names, strict=True)]
+    rows = table_rows(table, axis, horizon)
+    days = [_power_mw(table, column, rows, name, least_mw) for column, name in zip(columns, names, strict=True)]
     report_reading(table, axis, columns, notes)
-    return np.column_stack([day.mean(axis=1) for day in days])
+    return np.column_stack([horizon.fit(day) for day in days])
 
 
 def _looks_like_schedule(header: Sequence[str], names: Sequence[str]) -> bool:
@@ -163,6 +179,6 @@ def _rows_of(table: Table, column: int, names: Sequence[str], no_others: bool = 
     return [np.array([key == name for key in keys])[which] for name in own]
 
 
-def _power_mw(table: Table, column: int, rows: Ints, name: str = "") -> Floats:
+def _power_mw(table: Table, column: int, rows: Ints, name: str = "", least_mw: float = 0.0) -> Floats:
     """MW of shape (hours, steps), from power or from the energy in each step."""
-    return require_numbers(table, column, read_in(table, column, "MW", 1 / rows.shape[1], name), rows)
+    return require_numbers(table, column, read_in(table, column, "MW", 1 / rows.shape[1], name), rows, least_mw)

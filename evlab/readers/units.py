@@ -11,8 +11,9 @@ import pandas as pd
 
 from evlab.errors import WARNING
 from evlab.generators import COSTS, TIMING
-from evlab.quantities import HOURS, Bools, Floats, Ints
-from evlab.readers.profiles import day_rows, read_axis
+from evlab.horizon import ONE_DAY, Horizon
+from evlab.quantities import DAY_H, Bools, Floats, Ints
+from evlab.readers.profiles import read_axis, table_rows
 from evlab.readers.schedules import NoSettings, report_reading
 from evlab.readers.tables import (
     Table,
@@ -29,12 +30,14 @@ from evlab.readers.tables import (
     words,
 )
 
+CO2 = "co2_t_per_mwh"
 LIMITS = ["min_mw", "max_mw"]
-COLUMNS = [*LIMITS, *COSTS, *TIMING, "must_run"]
+COLUMNS = [*LIMITS, *COSTS, *TIMING, "must_run", CO2]
 
 _MAY_BE_NEGATIVE = ("min_mw", "usd_per_h", "usd_per_mwh", "initial_h")
 _MAY_BE_INFINITE = ("ramp_mw_per_h", "cold_after_h")
 _LARGEST = 1e9
+_MOST_CO2 = 5.0  # lignite gives about 1.2
 _OWN_UNIT = r"(usd|mw|h)(_per_.*)?$"  # how a column's name ends
 _ASIDE = r"(index|column 1|unnamed 0|total|sum)\b"  # a counter, or a spreadsheet's sum
 
@@ -71,7 +74,9 @@ def read_units(
     return given.reindex(columns=COLUMNS).assign(place=places)
 
 
-def read_commitment(path: str | Path, names: Sequence[str], notes: list[str] | None = None) -> Bools:
+def read_commitment(
+    path: str | Path, names: Sequence[str], notes: list[str] | None = None, horizon: Horizon = ONE_DAY
+) -> Bools:
     """Which units run, of shape (hours, units). One that the table leaves out runs all day.
 
     The table has `hour, unit, on`, or a row per hour and a column per unit, or a row per unit and a column per hour.
@@ -79,36 +84,39 @@ def read_commitment(path: str | Path, names: Sequence[str], notes: list[str] | N
     keys = {"unit", "hour"}
     table = read_table(path, NoSettings(), lambda header: bool(keys & set(map(words, header))), keys)
     table.refuse_overfull()
-    on = np.ones((HOURS, len(names)), bool)
-    for unit, day in _days(table, names, notes):
+    on = np.ones((horizon.steps, len(names)), bool)
+    for unit, day in _days(table, names, notes, horizon):
         on[:, names.index(unit)] = day
     return on
 
 
-def _days(table: Table, names: Sequence[str], notes: list[str] | None) -> Iterator[tuple[str, Bools]]:
-    who, state, everything = _named(table, "unit"), _named(table, "on"), np.ones(len(table), bool)
-    labels = [re.fullmatch(r"(?:h|hour)? ?(\d\d?)(?: 00?)*", words(name)) for name in table.names]
+def _days(table: Table, names: Sequence[str], notes: list[str] | None, horizon: Horizon) -> Iterator[tuple[str, Bools]]:
+    who, state = _named(table, "unit"), _named(table, "on")
+    labels = [re.fullmatch(r"(?:h|hour)? ?(\d{1,3})(?: 00?)*", words(name)) for name in table.names]
     hours = sorted((int(label[1]), column) for column, label in enumerate(labels) if label)
-    has_hours = [hour for hour, _ in hours] in (list(range(HOURS)), list(range(1, HOURS + 1)))
+    has_hours = [hour for hour, _ in hours] in [
+        list(range(at, at + count)) for at in (0, 1) for count in (DAY_H, horizon.hours)
+    ]
     if who is None and has_hours and not labels[0] and not all(_spelt(name, names) for name in table.names[1:]):
         who = 0  # whatever it is called
     if who is None:
         columns = {c: unit for c, name in enumerate(table.names) if (unit := _spelt(name, names))}
-        axis = read_axis(table, NoSettings(), list(columns))
+        axis = read_axis(table, NoSettings(), list(columns), horizon)
         for column in set(range(len(table.names))) - {*columns, *axis.columns}:
             if not _is_aside(table, column):
                 raise table.error(f"column {quote(table.names[column])} {_no_unit(table.names[column], names)}")
         if not columns or len(set(columns.values())) < len(columns):
             raise table.error(f"each unit needs one column of its own. {table.describe()}")
-        rows = day_rows(table, axis, everything, "")
-        yield from ((unit, _hourly(table, column, rows, heading="")) for column, unit in columns.items())
+        rows = table_rows(table, axis, horizon)
+        yield from ((unit, _by_step(table, column, rows, horizon, heading="")) for column, unit in columns.items())
         report_reading(table, axis, columns, notes)
         return
     table, units = replace(table, key=who), _units(table, who, names)
     if state is not None:
-        axis = read_axis(table, NoSettings(), [who, state])
+        axis = read_axis(table, NoSettings(), [who, state], horizon)
         for unit in dict.fromkeys(units):
-            yield unit, _hourly(table, state, day_rows(table, axis, np.array(units) == unit, f" of unit {unit}"))
+            rows = table_rows(table, axis, horizon, np.array(units) == unit, f" of unit {unit}")
+            yield unit, _by_step(table, state, rows, horizon)
         report_reading(table, axis, [who, state], notes)
         return
     if not has_hours:
@@ -117,15 +125,19 @@ def _days(table: Table, names: Sequence[str], notes: list[str] | None) -> Iterat
     for row, unit in enumerate(units):
         if (first := units.index(unit)) < row:
             raise table.error(f"unit {unit} is already on {table.place(first)}. Keep one row.", row)
-        yield unit, days[:, row]
+        yield unit, horizon.fit(days[:, row, None]) > 0
     report_reading(table, None, [who, *(column for _, column in hours)], notes)
 
 
-def _hourly(table: Table, column: int, rows: Ints, heading: str | None = None) -> Bools:
-    on = _switched(table, column, rows, heading)
-    if (changes := on != on[:, :1]).any():
-        raise table.error("a unit starts or stops within an hour. Give one state for each hour.", rows[changes][0])
-    return on[:, 0]
+def _by_step(table: Table, column: int, rows: Ints, horizon: Horizon, heading: str | None = None) -> Bools:
+    on = horizon.fit(_switched(table, column, rows, heading))
+    if (changes := on % 1 > 0).any():
+        step = horizon.step_name
+        message = (
+            f"a unit starts or stops within {'an' if step == 'hour' else 'a'} {step}. Give one state for each {step}."
+        )
+        raise table.error(message, int(np.ceil(horizon.fit(rows)[changes][0])))
+    return on > 0
 
 
 def _switched(table: Table, column: int, rows: Ints, heading: str | None = None) -> Bools:
@@ -185,7 +197,18 @@ def _check_unknown(table: Table, column: int) -> None:
         table.notes.append(f"{WARNING}Column {name} is not modelled, so its yes or no changes nothing.")
 
 
+def _emissions(table: Table, column: int) -> Floats:
+    numbers = read_numbers(table, column)
+    if numbers.units is not None or table.units[column] or words(table.names[column]) != words(CO2):
+        raise table.error(f"column {quote(table.names[column])} states a unit. Give plain tonnes per MWh, as {CO2}.")
+    for row in np.flatnonzero(~numbers.blank & ~((numbers.values >= 0) & (numbers.values <= _MOST_CO2))).tolist():
+        raise table.error(f"{table.show(row, column)} is not from 0 to {_MOST_CO2:g}. Give tonnes per MWh.", row)
+    return numbers.values
+
+
 def _values(table: Table, column: int, name: str) -> Floats:
+    if name == CO2:
+        return _emissions(table, column)
     if not (own_unit := re.search(_OWN_UNIT, name)):  # must_run
         values, rows = np.full(len(table), np.nan), np.flatnonzero(~is_blank(table.text(column)))
         values[rows] = _switched(table, column, rows)

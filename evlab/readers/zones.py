@@ -1,9 +1,12 @@
 """The names of time zones. An offset is in seconds east of UTC. Settings are checked here, so it needs no pandas."""
 
 import re
-from datetime import timedelta, timezone, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
 from functools import cache
 from zoneinfo import ZoneInfo, available_timezones
+
+from evlab.errors import InputError
+from evlab.horizon import ClockChange
 
 DAY_S = 86_400
 HOUR_S = 3_600
@@ -35,6 +38,19 @@ def find_zone(name: str) -> tzinfo | None:
     if offset is not None and key not in ("cet", "eet", "wet"):
         return timezone(timedelta(seconds=offset))
     return ZoneInfo(_zone_names()[key]) if key in _zone_names() else None
+
+
+def clock_change(zone: tzinfo, first: date, days: int = 1) -> ClockChange | None:
+    """When the zone's clocks change in these days, if they do."""
+    midnight = datetime.combine(first, time(), zone)
+    hours = ((midnight.astimezone(UTC) + timedelta(hours=hour)).astimezone(zone) for hour in range(24 * days + 1))
+    for after_h, then in enumerate(hours):
+        by_h = ((then.utcoffset() or timedelta()) - (midnight.utcoffset() or timedelta())) / timedelta(hours=1)
+        if by_h not in (-1, 0, 1):
+            raise InputError(f"the clocks of {zone} change by {by_h:g} h on {then:%Y-%m-%d}. Choose other days.")
+        if by_h and after_h + by_h < 24 * days + 1:
+            return ClockChange(after_h, int(by_h))
+    return None
 
 
 @cache

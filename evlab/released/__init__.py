@@ -23,7 +23,7 @@ MOVED = {
     "evlab.risk:draw_day": ["evlab.uncertainty.days"],
     "evlab.risk:operate": ["evlab.operation"],
     "evlab.risk:plan_ahead": ["evlab.operation"],
-    "evlab.units": ["evlab.quantities"],
+    "evlab.units": ["evlab.quantities", "evlab.released.constants"],
     "evlab.vehicles:write_vehicles": ["evlab.writers.vehicle_table"],
 }
 

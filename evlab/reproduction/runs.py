@@ -128,7 +128,7 @@ def ending(result: Result) -> str:
 
 
 def _chooses_commitment(study: Study) -> bool:
-    return study.generation is not None and given_commitment(study.generation) is None
+    return study.generation is not None and given_commitment(study) is None
 
 
 def _committed(study: Study, commitment: Commitment | Bools) -> Study:

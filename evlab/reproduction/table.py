@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from evlab.quantities import HOURS
+from evlab.quantities import DAY_H
 from evlab.reproduction.runs import Runs
 
 # From Table 1 of Tian et al. (2018).
@@ -34,7 +34,7 @@ def published_totals() -> pd.DataFrame:
     scales = {
         "none": 1,
         "forecast": [*PUBLISHED.loc["f3", ["voltage", "losses"]], 1],  # f3 is the nearest to it that the paper prints
-        "literal": [1 / (HOURS * 39), 1 / HOURS, 1 / (HOURS * 3)],  # if the table has means of what were sums
+        "literal": [1 / (DAY_H * 39), 1 / DAY_H, 1 / (DAY_H * 3)],  # if the table has means of what were sums
         "range": alone.max() - alone.min(),
     }
     return pd.DataFrame({name: (PUBLISHED / scale) @ [0.5, 0.25, 0.25] for name, scale in scales.items()})

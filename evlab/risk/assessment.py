@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from evlab.errors import WARNING, InputError
-from evlab.quantities import HOURS
+from evlab.operation.day_ahead import check_operable
 from evlab.risk import day_table
 from evlab.risk.findings import Risk
 from evlab.risk.identity import identity
@@ -61,7 +61,8 @@ def assess(
     """
     seed = study.seed if seed is None else seed
     _check_numbers(days, seed, workers, margin_step, target)
-    check_sizes(study)
+    with_margins = operate or (schedules is None and study.uncertainty.day_ahead_risk is not None)
+    (check_operable if with_margins else check_sizes)(study)
     given = None if schedules is None else _checked(schedules, margin_step is not None, operate)
     if resume and folder is None:
         raise InputError("resume needs the folder of the run to carry on.")
@@ -144,7 +145,8 @@ def _carry_on(journal: Journal, header: str, job: bytes, count: _Count, days: in
 
 def _tasks(study: Study, plan: Plan, first: int, days: int) -> Iterator[range]:
     checks = sum(_OPERATING if held.operated else 1 for held in plan.held)
-    size = max(1, min(_TASK // (HOURS * (len(study.outages) + 1) * len(study.grid.bus_names) * checks), 50))
+    states = study.horizon.steps * (len(study.outages) + 1)
+    size = max(1, min(_TASK // (states * len(study.grid.bus_names) * checks), 50))
     return (range(start, min(start + size, days)) for start in range(first, days, size))
 
 

@@ -12,7 +12,6 @@ from itertools import accumulate
 from evlab.grid import INTACT, Grid
 from evlab.objectives import objectives
 from evlab.operation.control_room import ControlRoom, Planned
-from evlab.quantities import HOURS
 from evlab.risk.judging import Verdict, Violation, judge
 from evlab.risk.plan import Plan
 from evlab.study import Study
@@ -33,16 +32,16 @@ _OPERATED = {
     "charging_moved_mwh": 1,
     "output_moved_mwh": 1,
     "setpoint_moved_pu": 4,
-    "short_hours": 0,
-    "surprise_hours": 0,
 }
+_COUNTED_HOURS = ("short_hours", "surprise_hours")
 
 
 def figures(study: Study, plan: Plan) -> list[dict[str, int]]:
     """The columns that follow each schedule's verdict, with their decimals."""
     operating = any(held.operated for held in plan.held)
     shared = {name: each for name, each in _FIGURES.items() if (study.generation if name == "cost_usd" else operating)}
-    operated = _OPERATED | dict.fromkeys(shortfall_columns(study), 2)
+    operated = _OPERATED | dict.fromkeys(_COUNTED_HOURS, 2 * (study.horizon.per_hour > 1))
+    operated |= dict.fromkeys(shortfall_columns(study), 2)
     return [shared | (operated if held.operated else {}) for held in plan.held]
 
 
@@ -85,7 +84,7 @@ def lines(job: bytes, days: range) -> list[str]:
         day, line, cells, limits = draw_day(study, seed, number), io.StringIO(), [], []
         for runner, more in zip(runners, columns, strict=True):
             verdict = _outcome(runner, day, more)
-            cells += _cells(verdict, study.grid, labels) + [_text(verdict.figures[name], more[name]) for name in more]
+            cells += _cells(verdict, study, labels) + [_text(verdict.figures[name], more[name]) for name in more]
             broken = (f"{limit_labels[limit]}:{labels[out]}:{excess:.4f}" for limit, out, excess in verdict.violations)
             limits += [" ".join(broken)] * names_limits
         csv.writer(line, lineterminator="\n").writerow([number, *cells, *limits])
@@ -108,8 +107,9 @@ def _outcome(runner: Planned | ControlRoom, day: Day, wanted: Collection[str]) -
     if record:
         charging_mw, output_mw, setpoint_pu = record.moves().values()
         unforeseen = sum(not record.short[hour] for hour in verdict.hours)
-        own = charging_mw.sum(), output_mw.sum(), setpoint_pu.max(), record.short.sum(), unforeseen
-        found |= dict(zip(_OPERATED, own, strict=True))
+        energy, length_h = study.horizon.energy, study.horizon.length_h
+        own = energy(charging_mw), energy(output_mw), setpoint_pu.max(), energy(record.short), length_h(unforeseen)
+        found |= dict(zip((*_OPERATED, *_COUNTED_HOURS), own, strict=True))
     return replace(verdict, figures=found)
 
 
@@ -118,11 +118,14 @@ class Parser:
 
     def __init__(self, study: Study, plan: Plan) -> None:
         self._outages = {label: outage for outage, label in _labels(study.grid).items()}
+        self._steps = {f"{hour:g}": step for step, hour in enumerate(study.horizon.hour)}
         self._figures = figures(study, plan)
         self._starts = list(accumulate((len(_COLUMNS) + len(more) for more in self._figures), initial=1))
         self._limits = {label: limit for limit, label in enumerate(_limit_labels(study.grid))}
         self._width = self._starts[-1] + len(plan.held) * plan.names_limits
-        longest = 100 * max(len(self._outages), len(self._limits))  # every state or limit may be listed
+        longest = (
+            10 * len(self._steps) * max(len(self._outages), len(self._limits))
+        )  # every state or limit may be listed
         csv.field_size_limit(max(csv.field_size_limit(), longest))
 
     def verdicts(self, line: str, day: int) -> list[Verdict]:
@@ -141,8 +144,10 @@ class Parser:
         status, _, unsolved, *numbers, _, listed = cells[: len(_COLUMNS)]
         more = {name: float(cell or "nan") for name, cell in zip(names, cells[len(_COLUMNS) :], strict=False)}
         groups = (group.split(":") for group in listed.split())
-        states = tuple((int(hour), self._outages[label]) for label, hours in groups for hour in hours.split(","))
-        if bool(states) != (status == "insecure") or not all(0 <= hour < HOURS for hour, _ in states):
+        states = tuple(
+            (self._steps[hour], self._outages[label]) for label, hours in groups for hour in hours.split(",")
+        )
+        if bool(states) != (status == "insecure"):
             raise ValueError("the states do not fit the status")
         verdict = Verdict(status, states, int(unsolved), *(float(number or "nan") for number in numbers))  # type: ignore[arg-type]
         violations = tuple(
@@ -178,18 +183,18 @@ def _limit_labels(grid: Grid) -> list[str]:
     return [*voltages, *branches, *outputs]
 
 
-def _cells(verdict: Verdict, grid: Grid, labels: dict[int, str]) -> list[object]:
-    hours = defaultdict(list)
+def _cells(verdict: Verdict, study: Study, labels: dict[int, str]) -> list[object]:
+    grid, horizon, hours = study.grid, study.horizon, defaultdict(list)
     for hour, outage in sorted(verdict.states):
-        hours[outage].append(str(hour))
+        hours[outage].append(f"{horizon.hour[hour]:g}")
     worst = ""
     if verdict.insecure:  # a fixed first word keeps the name as text in a spreadsheet; a day stays on one line
         hour, outage = verdict.states[0]
         name = "".join(c if c.isprintable() and c != ";" else " " for c in grid.outage_name(outage))
-        worst = f"hour {hour} with " + ("the grid intact" if outage == INTACT else f"{name} out")
+        worst = f"hour {horizon.hour[hour]:g} with " + ("the grid intact" if outage == INTACT else f"{name} out")
     return [
         verdict.status,
-        len(verdict.hours),
+        horizon.length_h(len(verdict.hours)),
         verdict.unsolved,
         *(_text(getattr(verdict, column), decimals) for column, decimals in _DECIMALS.items()),
         worst,

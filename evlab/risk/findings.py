@@ -9,7 +9,6 @@ import pandas as pd
 
 from evlab.grid import INTACT
 from evlab.limits import limit_values
-from evlab.quantities import HOURS
 from evlab.risk.day_table import outage_rows, shortfall_columns
 from evlab.risk.plan import Plan, describe
 from evlab.risk.tally import DEPTHS, Tally
@@ -42,7 +41,7 @@ class Risk:
         """A row per schedule: its objective and status at the forecast, and how often and how long it is insecure."""
         rows = {
             held.name: {"total": held.total, "status": held.status}
-            | tally.headline()
+            | tally.headline(self.study.horizon.step_h)
             | {"unsolved_days": tally.unsolved, "waived_days": tally.waived}
             for held in self._plan.held
             if (tally := self._tallies.get(held.name))
@@ -72,8 +71,9 @@ class Risk:
     @property
     def hours(self) -> pd.DataFrame:
         """The share of days on which each hour is insecure, with a column per schedule."""
-        counts = {name: [tally.by_hour[hour] for hour in range(HOURS)] for name, tally in self._tallies.items()}
-        return pd.DataFrame(counts).rename_axis("hour") / self.days
+        hour = self.study.horizon.hour
+        counts = {name: [tally.by_hour[step] for step in range(len(hour))] for name, tally in self._tallies.items()}
+        return pd.DataFrame(counts, hour).rename_axis("hour") / self.days
 
     @property
     def outages(self) -> pd.DataFrame:
@@ -88,7 +88,7 @@ class Risk:
         """A row per schedule, hour and outage that is ever insecure, the most frequent first."""
         grid, elements = self.study.grid, [*outage_rows(self.study.grid), ("none", -1)]
         rows = [
-            (name, hour, *elements[outage], grid.outage_name(outage), count, count / self.days)
+            (name, self.study.horizon.hour[hour], *elements[outage], grid.outage_name(outage), count, count / self.days)
             for name, tally in self._tallies.items()
             for (hour, outage), count in sorted(tally.by_state.items(), key=lambda item: (-item[1], item[0]))
         ]
@@ -118,7 +118,7 @@ class Risk:
     def delivery(self) -> dict[str, pd.DataFrame]:
         """For each schedule, its `Result.delivery` at the forecast. That of the operated day is the mean over days."""
         tables = {
-            held.name: energy_delivered(self.study, held.schedule_mw)
+            held.name: energy_delivered(replace(self.study, plan=held.units), held.schedule_mw)
             for held in self._plan.held
             if held.margins is None
         }
@@ -147,7 +147,7 @@ class Risk:
         rows = {}
         for held in self._plan.held:
             if held.margins is not None:
-                even, odd = (tally.headline() for tally in self._halves[held.name])
+                even, odd = (tally.headline(self.study.horizon.step_h) for tally in self._halves[held.name])
                 choice = {f"choice_{key}": even[key] for key in ("share", "high", "hours_per_day")}
                 rows[held.name] = asdict(held.margins) | {"total": held.total} | choice | odd
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("schedule")
@@ -165,6 +165,8 @@ class Risk:
             f"(standard deviations, not measured): load {100 * sizes.load:g}%, wind {100 * sizes.wind:g}% of capacity, "
             f"charging {100 * sizes.charging:g}%; correlation {sizes.correlation:g} from hour to hour."
         )
+        if any(each.element == "sgen" for each in self.study.profiles):
+            assumed += " Solar power has no error."
         if (history := sizes.history) is None:
             return f"Assumed errors {assumed}"
         fitting = int(history.fitting.sum())
@@ -182,6 +184,10 @@ class Risk:
             return "No outage was studied: these figures are for the intact grid, and say nothing of N-1 security."
         lost = f"{len(study.outages) - units:,} of {len(study.grid.branch_names):,} branches"
         said = f"Outages studied: {lost}{f', and {units:,} units' * bool(units)}."
+        if study.horizon.days > 1:
+            said += f" Each day here is one draw of the study's whole {study.horizon.days} days."
+        if study.resources or study.discharges:
+            said += " Batteries, caps on farms and any discharge keep to their schedule."
         if study.waiver is not None:
             waived = self._tallies[self._lead].waived
             said += f' "{self._lead}" passes only by a waiver on {waived:,} of {self.days:,} days.'
@@ -232,11 +238,11 @@ class Risk:
             f"On an average day, charging leaves the day-ahead plan by {mean.charging_moved_mwh:,.0f} MWh, set outputs "
             f"by {mean.output_moved_mwh:,.0f} MWh, and the furthest set-point by {mean.setpoint_moved_pu:.3f} pu.",
         ]
-        if failed := tally.by_hour.total():
-            unforeseen = round(tally.sums["surprise_hours"])
+        if failed := self.study.horizon.length_h(tally.by_hour.total()):
+            unforeseen = tally.sums["surprise_hours"]
             said.append(
-                f"Of its {failed:,} insecure hours, {unforeseen:,} had an error larger than their margins, and in "
-                f"{failed - unforeseen:,} the controls could not give those margins."
+                f"Of its {failed:,.10g} insecure hours, {unforeseen:,.10g} had an error larger than their margins, "
+                f"and in {failed - unforeseen:,.10g} the controls could not give those margins."
             )
         if operating_risk(self.study) is None:
             said.append("No margin was kept for errors: set operating_risk under [uncertainty].")

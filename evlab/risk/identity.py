@@ -25,6 +25,8 @@ _FORMAT_1 = {
     "Margins": 2,
     "Uncertainty": 4,
     "Units": 10,
+    "Generation": 9,
+    "UnitPlan": 3,
 }
 
 
@@ -43,14 +45,15 @@ def _counted(value: Any) -> dict[str, Any]:
     if isinstance(value, Grid):
         parts["plan"] = plan_for(value)  # as format 1 held it
         parts["percent_per_mva"] = None  # it says what `percent_per_pu` does
+        del parts["elements"]  # and the sums at each bus nearly what this does
         if len(set(value.circuit.unit_bus)) == len(value.circuit.unit_bus):
             parts["slack_weight"] = None  # the circuit's shares say the same
     for field in fields(value)[_FORMAT_1.get(type(value).__name__, len(parts)) :]:
-        part = parts[field.name]
+        part = parts.get(field.name, field.default)
         blank = isinstance(part, np.ndarray) and part.dtype.kind == "f" and np.isnan(part).all()
         never = field.default is False and not np.any(part)
         if field.name[0] == "_" or blank or never or _plain(part) == _plain(field.default):
-            del parts[field.name]
+            parts.pop(field.name, None)
     return {field.name: parts[field.name] for field in fields(value) if field.name in parts}
 
 

@@ -46,7 +46,7 @@ class Verdict:
 
     @property
     def hours(self) -> set[int]:
-        """The hours that have an insecure state."""
+        """The positions of the steps that have an insecure state."""
         return {hour for hour, _ in self.states}
 
 

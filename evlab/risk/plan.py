@@ -29,7 +29,7 @@ class Held:
     status: str  # against the true limits, or the solver's infeasible or not_converged
     total: float  # the objective (1)
     margins: Margins | None = None  # set for a point on the margin curve
-    units: UnitPlan | None = None  # with a [generation] table, what they do
+    units: UnitPlan | None = None  # what the units and resources do, if that is decided
     baseline: UnitPlan | None = None
     scales: tuple[float, ...] | None = None
     operated: bool = False  # it is only the plan that each day starts from
@@ -74,8 +74,8 @@ class Plan:
 def _unit_plan(saved: dict[str, Any] | None) -> UnitPlan | None:
     if saved is None:
         return None
-    p_mw, vm_pu = (saved[key] and np.array(saved[key], float) for key in ("p_mw", "vm_pu"))
-    return UnitPlan(np.array(saved["on"], bool), p_mw, vm_pu)
+    decided = {key: np.array(values, float) for key, values in saved.items() if key != "on" and values is not None}
+    return UnitPlan(np.array(saved["on"], bool), **decided)
 
 
 def make_plan(

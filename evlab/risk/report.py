@@ -9,10 +9,11 @@ import pandas as pd
 
 from evlab.errors import split_notes
 from evlab.plots.risk import plot_curve, plot_hours, png
-from evlab.quantities import HOURS
+from evlab.readers.results import time_summary
 from evlab.risk.findings import Risk, percent, share_text
 from evlab.verdicts import wording
 from evlab.writers.atomic import Content
+from evlab.writers.charts import TimeAxis
 from evlab.writers.diagram import diagram
 from evlab.writers.limit_rows import rating
 from evlab.writers.pages import FIGURES, render
@@ -25,9 +26,9 @@ def report_files(risk: Risk) -> dict[str, Content]:
     """Each file, by its name."""
     summary, curve = _summary(risk), risk.curve
     schedules = [
-        (name, hour, aggregator, schedule_mw[hour, column])
+        (name, hour, aggregator, schedule_mw[step, column])
         for name, schedule_mw in risk.schedules.items()
-        for hour in range(HOURS)
+        for step, hour in enumerate(risk.study.horizon.hour)
         for column, aggregator in enumerate(risk.study.names)
     ]
     files: dict[str, Content] = {
@@ -63,6 +64,7 @@ def _summary(risk: Risk) -> dict[str, Any]:
         "assumed_errors": {key: getattr(sizes, key) for key in ("load", "wind", "charging", "correlation")},
         **{key: value for key, value in stated.items() if value is not None},
         "coverage": risk.coverage,
+        **time_summary(study.horizon),
         "saturation": study.saturation,
         "margins": asdict(study.margins),
         "waiver_allowance": study.waiver and asdict(study.waiver),
@@ -91,9 +93,10 @@ def _rows_of(schedule: str, table: pd.DataFrame) -> list[dict[str, Any]]:
 
 
 def _page(risk: Risk, summary: dict[str, Any]) -> str:
-    states, outages, maps = risk.states, risk.outages, {}
+    states, outages, time, maps = risk.states, risk.outages, TimeAxis(risk.study.horizon), {}
     for name, rows in states.groupby("schedule", sort=False):
-        shares = rows.pivot(index="outage", columns="hour", values="share").reindex(columns=range(HOURS)).fillna(0)
+        shares = rows.groupby(["outage", time.column(rows.hour)]).share.max().unstack()
+        shares = shares.reindex(columns=range(len(time.columns))).fillna(0)
         worst = outages[name][shares.index].nlargest(_MAP_ROWS)
         maps[name] = len(shares), [(outage, share, shares.loc[outage].tolist()) for outage, share in worst.items()]
     limits = {name: _rows_of(name, risk.limits)[:_TABLE_ROWS] for name in summary["schedules"]}
@@ -115,6 +118,7 @@ def _page(risk: Risk, summary: dict[str, Any]) -> str:
         lead=risk._lead,
         operated=risk._operated,
         maps=maps,
+        time=time,
         hours_png=png(plot_hours, risk),
         curve_png=None if risk.curve.empty else png(plot_curve, risk),
     )

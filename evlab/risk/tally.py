@@ -29,7 +29,7 @@ def interval(count: int, days: int) -> tuple[float, float]:
 class Tally:
     """How many days did each thing, for one schedule."""
 
-    by_length: Counter[int] = field(default_factory=Counter)  # by their number of insecure hours
+    by_length: Counter[int] = field(default_factory=Counter)  # by their number of insecure steps
     by_hour: Counter[int] = field(default_factory=Counter)
     by_outage: Counter[int] = field(default_factory=Counter)
     by_state: Counter[tuple[int, int]] = field(default_factory=Counter)
@@ -62,7 +62,7 @@ class Tally:
             if depth := getattr(verdict, kind):
                 self.by_depth[kind][round(depth, decimals)] += 1
 
-    def headline(self) -> dict[str, float]:
+    def headline(self, step_h: float = 1.0) -> dict[str, float]:
         """The share of insecure days with its interval, and the mean insecure hours a day with its standard error."""
         days = self.by_length.total()
         insecure = days - self.by_length[0]
@@ -75,8 +75,8 @@ class Tally:
             "share": insecure / days,
             "low": low,
             "high": high,
-            "hours_per_day": mean,
-            "hours_error": math.sqrt(squares / (days - 1) / days) if days > 1 else math.nan,
+            "hours_per_day": step_h * mean,
+            "hours_error": step_h * math.sqrt(squares / (days - 1) / days) if days > 1 else math.nan,
         }
 
     def depth(self, kind: str) -> dict[str, float]:

@@ -10,12 +10,12 @@ from typing import Literal
 import numpy as np
 
 from evlab.limits import SOLVED
-from evlab.quantities import HOURS, Floats
+from evlab.quantities import Floats
 from evlab.security import Screener, Screening
 from evlab.solvers.energy import EnergyRows, add_vehicle_rows, energy_rows
 from evlab.solvers.joint import solve_jointly
 from evlab.solvers.lagrangian import Response, find_prices
-from evlab.solvers.model import INTACT_DAY, PENALTY, Point, build_model, cost_range, evaluate, hourly_weights
+from evlab.solvers.model import PENALTY, Point, build_model, cost_range, evaluate, hourly_weights, intact_states
 from evlab.solvers.tangents import Rows, Tangents, join
 from evlab.study import Study
 
@@ -70,13 +70,13 @@ class Loop:
     ):
         self.study, self.watch = study, watch
         self.weights = hourly_weights(study)
-        self.states = list(INTACT_DAY)
+        self.states = intact_states(study)
         self.energy = start.energy if start else energy_rows(study)
         self.screener: Screener = start.loop.screener if start else Screener(study)
         self.price: Floats = start.loop.price if start else np.zeros(0)
         self.others: list[Point] = start.loop.others if start else []
         self.responses: list[tuple[Response, ...]] = []
-        self.damping = np.zeros(HOURS)
+        self.damping = np.zeros(study.horizon.steps)
         self.penalty, self.penalty_raised = PENALTY, False
         self.worth = 0.0  # the cost that one tolerance less of violation justifies
 

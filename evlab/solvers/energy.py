@@ -12,9 +12,9 @@ from evlab.vehicles import violated_sets
 
 @dataclass(frozen=True, eq=False)
 class EnergyRows:
-    """Sums of charging that must equal, or stay under, a given energy. Each hour lasts 1 h."""
+    """Sums of charging that must equal, or stay under, a given energy."""
 
-    member: Floats  # (rows, hours, aggregators) 1 where the row counts that decision
+    member: Floats  # (rows, hours, aggregators) the length of a step, in hours, where the row counts that decision
     energy_mwh: Floats  # (rows,)
     equal: Bools  # (rows,) False for an upper limit
 
@@ -44,19 +44,23 @@ class EnergyRows:
 
 
 def energy_rows(study: Study) -> EnergyRows:
-    """(5): one equality for the `total` rule, else one for each aggregator."""
+    """(5): each day's equality for the `total` rule, else one for each aggregator.
+
+    Under the `vehicle` rule a stay can move energy across midnight, so the equality covers the whole horizon.
+    """
     with errors_at(study.name):
-        check_energy(study.aggregators, study.energy)  # the rule may have changed since the study was read
-    count = len(study.aggregators)
+        check_energy(study.aggregators, study.energy, study.horizon)  # the rule may have changed since
+    count, horizon = len(study.aggregators), study.horizon
     groups = np.ones((1, count)) if study.energy == "total" else np.eye(count)
-    need, low, high = (groups @ mw.sum(axis=0) for mw in (study.forecast_mw, study.min_mw, study.max_mw))
+    days = np.ones((1, horizon.steps)) if study.energy == "vehicle" else np.eye(horizon.days)[:, horizon.day]
     for aggregator in study.aggregators:
         if study.energy == "vehicle" and aggregator.fleet is None:
             raise InputError(
                 f'{study.name}: energy "vehicle" needs vehicles, but aggregator "{aggregator.name}" is only a table. '
                 'Give it `vehicles = N` or `log = "FILE"`, or use energy "aggregator".'
             )
-    member = np.repeat(groups[:, None], len(study.forecast_mw), axis=1)
+    member = horizon.step_h * np.einsum("dt,ga->dgta", days, groups).reshape(-1, horizon.steps, count)
+    need, low, high = (np.tensordot(member, mw) for mw in (study.forecast_mw, study.min_mw, study.max_mw))
     return EnergyRows(member, np.clip(need, low, high), np.ones(len(need), bool))
 
 
@@ -69,7 +73,8 @@ def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> Ene
         assert aggregator.fleet
         sets, most_mwh = violated_sets(aggregator.fleet, schedule_mw[:, column])
         member = np.zeros((len(sets), *schedule_mw.shape))
-        member[..., column] = sets
-        new = ~(member[:, None] == rows.member).all(axis=(2, 3)).any(axis=1)
+        member[..., column] = study.horizon.step_h * sets
+        known = {own.tobytes() for own in rows.member[..., column] > 0}
+        new = np.array([own.tobytes() not in known for own in sets], bool)
         rows = rows.and_limits(member[new], most_mwh[new])
     return rows

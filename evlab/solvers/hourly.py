@@ -4,7 +4,7 @@ import daqp
 import numpy as np
 
 from evlab.limits import SOLVED
-from evlab.quantities import HOURS, Floats, Ints
+from evlab.quantities import Floats, Ints
 from evlab.solvers.model import PENALTY, Model
 from evlab.solvers.tangents import Rows
 
@@ -13,7 +13,7 @@ _BINDING = 1e10  # the curvature that stands for a binding row
 
 
 class HourlyProblems:
-    """A model's 24 subproblems, set up once and solved at many values of the multipliers.
+    """A model's subproblems, set up once and solved at many values of the multipliers.
 
     An hour's unknowns are each decision's step, the height of the highest plane, and some slack variables: one for each
     state that the centre violates, and one for the other states. All but the steps get a little curvature,
@@ -21,31 +21,31 @@ class HourlyProblems:
     """
 
     def __init__(self, model: Model) -> None:
-        self.model, count = model, model.centre_mw.shape[1]
+        self.model, (steps, count) = model, model.centre_mw.shape
         self._unit_mw = unit = np.sqrt(_COST_UNIT / np.einsum("taa->ta", model.curvature))
         rows, excess = _grouped(model)
         size, planes = count + 2 + excess.max(initial=0), len(model.plane_offset) - 1
-        self._hessian = np.zeros((HOURS, size, size))
+        self._hessian = np.zeros((steps, size, size))
         self._hessian[:, :count, :count] = model.curvature * unit[:, :, None] * unit[:, None] / _COST_UNIT
         slight = [1e-4, *[min(model.penalty / PENALTY, 1)] * (size - count - 1)]
         np.einsum("taa->ta", self._hessian)[:, count:] = slight
-        self._linear = np.full((HOURS, size), model.penalty / _COST_UNIT)
+        self._linear = np.full((steps, size), model.penalty / _COST_UNIT)
         self._linear[:, :count], self._linear[:, count] = model.gradient * unit / _COST_UNIT, 1.0
 
         # Each hour's rows: the bounds (6), then planes, then limits.
         upper = np.pad((model.max_mw - model.centre_mw) / unit, ((0, 0), (0, size - count)), constant_values=1e30)
         lower = np.pad((model.min_mw - model.centre_mw) / unit, ((0, 0), (0, size - count)))
-        slopes = np.zeros((HOURS * planes + len(rows.hour), size))
+        slopes = np.zeros((steps * planes + len(rows.hour), size))
         slopes[:, :count] = np.vstack([*(model.plane_slope[1:] * unit / _COST_UNIT), rows.gradient * unit[rows.hour]])
-        slopes[np.arange(len(slopes)), count + np.append(np.zeros(HOURS * planes, int), 1 + excess)] = -1.0
+        slopes[np.arange(len(slopes)), count + np.append(np.zeros(steps * planes, int), 1 + excess)] = -1.0
         most = np.append(
             np.minimum(-model.plane_offset[1:] / _COST_UNIT, 1e30), -rows.excess(model.centre_mw[rows.hour])
         )
-        hour = np.append(np.tile(np.arange(HOURS), planes), rows.hour)
+        hour = np.append(np.tile(np.arange(steps), planes), rows.hour)
         order = np.argsort(hour, kind="stable")
         self._hours = [
             (slopes[own], np.append(upper[t], most[own]), np.append(lower[t], np.full(len(own), -1e30)))
-            for t, own in enumerate(np.split(order, np.searchsorted(hour[order], np.arange(1, HOURS))))
+            for t, own in enumerate(np.split(order, np.searchsorted(hour[order], np.arange(1, steps))))
         ]
         self._duals: list[Floats] = []
 
@@ -70,7 +70,7 @@ class HourlyProblems:
         count, size = self._unit_mw.shape[1], self._linear.shape[1]
         binding = [rows[dual[size:] != 0] for (rows, _, _), dual in zip(self._hours, self._duals, strict=True)]
         pinned = np.array([dual[:size] for dual in self._duals]) != 0
-        root = np.zeros((HOURS, size + max(map(len, binding)), size))
+        root = np.zeros((len(binding), size + max(map(len, binding)), size))
         root[:, :size] = np.linalg.cholesky(self._hessian + _BINDING * pinned[:, None] * np.eye(size)).mT
         for hour, rows in enumerate(binding):
             if len(rows):
@@ -83,7 +83,7 @@ def _grouped(model: Model) -> tuple[Rows, Ints]:
     """The rows, and the slack variable of its hour that each one uses."""
     rows = model.limits
     worst = rows.worst(model.centre_mw, rows.state.max(initial=0) + 1)
-    own = (worst[rows.state] > SOLVED) & (rows.state >= HOURS)
+    own = (worst[rows.state] > SOLVED) & (rows.state >= len(model.centre_mw))
     pairs, group = np.unique((rows.hour * len(worst) + rows.state)[own], return_inverse=True)
     excess, hours = np.zeros(len(own), int), pairs // len(worst)
     excess[own] = (1 + np.arange(len(pairs)) - np.searchsorted(hours, hours))[group]

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy import sparse
 
-from evlab.quantities import HOURS, Floats, Ints
+from evlab.quantities import Floats, Ints
 from evlab.solvers.energy import EnergyRows
 from evlab.solvers.model import Model
 
@@ -20,7 +20,7 @@ def solve_jointly(model: Model, energy: EnergyRows) -> tuple[Floats, Floats]:
     unit_mw = np.maximum(model.max_mw, 1e-3 * model.max_mw.max() or 1.0)  # a day with no charging has no size
     flat = unit_mw.ravel()
     step = cp.Variable(flat.size)  # from the centre, in units of each upper bound
-    height = cp.Variable(HOURS)  # of each hour's highest plane
+    height = cp.Variable(len(unit_mw))  # of each hour's highest plane
     limits, states = model.limits, model.limits.state.max(initial=0) + 1
     excess = cp.Variable(states, nonneg=True)
     depth = max(1.0, limits.worst(model.centre_mw, states).max() / 100)  # the unit of `excess`, in tolerances

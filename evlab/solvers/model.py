@@ -12,15 +12,13 @@ import numpy as np
 
 from evlab import objectives
 from evlab.grid import INTACT
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import Bools, Floats
 from evlab.solvers.tangents import NO_LIMIT, Rows, Tangents, join, linearise
 from evlab.study import Study
 
 # The first penalty for a scaled violation of 1 in one state: thousands of times what keeping the limit usually costs.
 PENALTY = 0.1
 _ROUNDING = 1e-13  # a plane may lie this far above the true cost without counting as an overshoot
-
-INTACT_DAY = tuple((hour, INTACT) for hour in range(HOURS))
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,29 +73,40 @@ class Model:
         return smooth + (self.plane_offset + (self.plane_slope * step).sum(axis=2)).max(axis=0)
 
 
+def intact_states(study: Study) -> list[tuple[int, int]]:
+    """The intact grid in each step, as (hour, outage) pairs."""
+    return [(hour, INTACT) for hour in range(study.horizon.steps)]
+
+
 def hourly_weights(study: Study) -> Floats:
-    """What one hour's voltage, losses and deviation add to the total (1), once the weights sum to 1."""
-    weights = np.array(study.weights)
-    return weights / (weights.sum() * HOURS * objectives.scales(study))
+    """What one step's voltage, losses and deviation add to the total (1), once the weights sum to 1."""
+    return np.array(study.weights) / (_weight(study) * study.horizon.steps * objectives.scales(study))
+
+
+def _weight(study: Study) -> float:
+    return sum(study.weights) + study.bill_weight
 
 
 def evaluate(
     study: Study,
     weights: Floats,
     schedule_mw: Floats,
-    states: Sequence[tuple[int, int]] = INTACT_DAY,
+    states: Sequence[tuple[int, int]] | None = None,
     earlier: Tangents | None = None,
 ) -> tuple[Point, Tangents]:
-    """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with INTACT_DAY."""
-    hour, outage = np.array(states).T
+    """Run the power flows for a schedule. `states` are (hour, outage) pairs, and begin with the intact ones."""
+    hour, outage = np.array(intact_states(study) if states is None else states).T
+    steps = study.horizon.steps
     tangents = linearise(study, schedule_mw[hour], hour, outage, earlier)
-    flow, (voltage, losses, _) = tangents.flow.first(HOURS), weights
+    flow, (voltage, losses, _) = tangents.flow.first(steps), weights
     cost = voltage * objectives.hourly_voltage(flow) + losses * objectives.hourly_losses(flow)
     gradient = voltage * objectives.voltage_per_mw(flow) + losses * objectives.losses_per_mw(flow)
     curvature = voltage * objectives.voltage_curvature(flow) + losses * objectives.losses_curvature(flow)
-    cost += (gradient * (schedule_mw - tangents.solved_at_mw[:HOURS])).sum(axis=1)
+    cost += (gradient * (schedule_mw - tangents.solved_at_mw[:steps])).sum(axis=1)
     for values in (cost, gradient, curvature):
         values[~flow.solved] = 0.0
+    bill = objectives.bill_per_mw(study) / _weight(study)
+    cost, gradient = cost + bill * schedule_mw.sum(axis=1), gradient + bill[:, None]
     hourly = cost + weights[2] * objectives.hourly_deviation(study, schedule_mw)
     worst = np.maximum(tangents.excess.max(axis=1), 0)
     return Point(schedule_mw, cost, gradient, curvature, hourly, worst, tangents.rows), tangents

@@ -22,7 +22,7 @@ def with_ranges(study: Study, progress: Callable[[str], None] = Options.progress
     for weights in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
         if monotonic() >= deadline:
             break
-        end = optimise(replace(study, weights=weights), Options(deadline=deadline))
+        end = optimise(replace(study, weights=weights, bill_weight=0.0), Options(deadline=deadline))
         if end.status not in PASSED:
             break
         values = objectives(end.study, end.schedule_mw)

@@ -1,15 +1,17 @@
 """Days on which the forecast is wrong.
 
-A day's errors are an array of shape (hours, sources). The sources are the load, as a share of its forecast, then each
-wind farm, as a share of its capacity, then each aggregator, as a share of what it was told to draw.
+A day here is the study's whole horizon. Its errors are an array of shape (hours, sources). The sources are the
+load, as a share of its forecast, then each wind farm, as a share of its capacity, then each aggregator, as a share of
+what it was told to draw.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evlab.errors import InputError
 from evlab.limits import waived, without_charging
-from evlab.quantities import HOURS, Floats, Ints
+from evlab.quantities import Floats, Ints
 from evlab.study import Margins, Study, UnitPlan
 
 _STREAM = 7  # keeps the days apart from the fleets, which are drawn from the same seed
@@ -31,7 +33,8 @@ class Day:
         """How this day differs from the study that it was drawn from, of shape (hours, sources)."""
         farms = zip(self.study.wind, forecast.wind, strict=True)
         wind = [(real.output_mw - farm.output_mw) / farm.capacity_mw for real, farm in farms]
-        load = np.divide(self.study.load_factor, forecast.load_factor, np.ones(HOURS), where=forecast.load_factor != 0)
+        usual = forecast.load_factor
+        load = np.divide(self.study.load_factor, usual, np.ones(len(usual)), where=usual != 0)
         return np.column_stack([load - 1, *wind, self.charging_factor - 1])
 
 
@@ -39,18 +42,25 @@ def draw_day(study: Study, seed: int, day: int) -> Day:
     """Day number `day` of the run with this seed. It depends on no other day, so days can be drawn in any order.
 
     All loads share one error. Each wind farm and each aggregator has its own. Those that have a history take theirs
-    from one whole day of it. No power falls below zero, and no farm passes its capacity.
+    from a whole day of it for each calendar day. No power falls below zero, and no farm passes its capacity.
     """
     rng, sizes = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, day))), assumed_sizes(study)
-    errors = sizes * _correlated(rng.standard_normal((len(sizes), HOURS)), study.uncertainty.correlation).T
+    horizon = study.horizon
+    errors = sizes * _correlated(rng.standard_normal((len(sizes), horizon.steps)), step_correlation(study)).T
     if (history := study.uncertainty.history) is not None:
-        errors[:, history.sources] = rng.choice(history.errors[~history.fitting])
+        days = np.vstack([rng.choice(history.errors[~history.fitting]) for _ in range(horizon.days)])
+        errors[:, history.sources] = days[horizon.step_of(horizon.clock_h)]
     return replace(day_with(study, errors), name=f"day {day} of seed {seed}")
 
 
 def day_with(study: Study, errors: Floats) -> Day:
     """The day that has these errors, of shape (hours, sources), as far as they are possible."""
-    hours = np.arange(HOURS)
+    hours, wanted = np.arange(study.horizon.steps), possible(study).shape[1:]
+    if np.shape(errors) not in (wanted, wanted[1:], (1, wanted[1]), (wanted[0], 1), ()):
+        raise InputError(
+            f"{study.name}: a day's errors have shape {wanted}: a row per {study.horizon.step_name}, and columns for "
+            f"the load, each wind farm and each aggregator. These have shape {np.shape(errors)}."
+        )
     errors = np.clip(errors, *possible(study))
     return Day(replace(cases(study, hours, errors), margins=Margins()), 1 + errors[:, 1 + len(study.wind) :])
 
@@ -66,7 +76,9 @@ def cases(study: Study, hours: Ints, errors: Floats) -> Study:
         for farm, error in zip(study.wind, errors.T[1:], strict=False)
     )
     load_factor = study.load_factor[hours] * (1 + errors[:, 0])
-    return replace(study, load_factor=load_factor, wind=wind, plan=picked(study.plan), baseline=picked(study.baseline))
+    profiles = tuple(replace(each, share=each.share[hours]) for each in study.profiles)
+    plan, baseline = picked(study.plan), picked(study.baseline)
+    return replace(study, load_factor=load_factor, wind=wind, profiles=profiles, plan=plan, baseline=baseline)
 
 
 def waived_on_the_day(forecast: Study, day: Study, hours: Ints, outages: Ints) -> Floats:
@@ -85,9 +97,14 @@ def assumed_sizes(study: Study) -> Floats:
     return np.repeat([sizes.load, sizes.wind, sizes.charging], [1, len(study.wind), len(study.aggregators)]) * 1.0
 
 
+def step_correlation(study: Study) -> float:
+    """Between one step's error and the next. The study states it for an hour."""
+    return float(study.uncertainty.correlation) ** study.horizon.step_h
+
+
 def possible(study: Study) -> Floats:
     """The lowest and highest errors that can happen, of shape (2, hours, sources)."""
-    ends = np.empty((2, HOURS, 1 + len(study.wind) + len(study.aggregators)))
+    ends = np.empty((2, study.horizon.steps, 1 + len(study.wind) + len(study.aggregators)))
     ends[0], ends[1] = -1.0, np.inf
     for source, farm in enumerate(study.wind, 1):
         ends[:, :, source] = [[0], [1]] - farm.output_mw / farm.capacity_mw
@@ -97,6 +114,6 @@ def possible(study: Study) -> Floats:
 def _correlated(shocks: Floats, correlation: float) -> Floats:
     """A first-order autoregression along each row of shape (hours,), with a variance of 1 in every hour."""
     errors = shocks.copy()
-    for hour in range(1, HOURS):
+    for hour in range(1, shocks.shape[1]):
         errors[:, hour] = correlation * errors[:, hour - 1] + np.sqrt(1 - correlation**2) * shocks[:, hour]
     return errors

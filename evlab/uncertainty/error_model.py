@@ -7,15 +7,16 @@ import numpy as np
 from scipy.special import ndtri
 
 from evlab.errors import InputError
-from evlab.quantities import HOURS, Floats
-from evlab.study import Study
-from evlab.uncertainty.days import assumed_sizes, possible
+from evlab.quantities import DAY_H, Floats
+from evlab.study import Study, check_lengths
+from evlab.uncertainty.days import assumed_sizes, possible, step_correlation
 
 _LIMITS_PER_HOUR = 3  # that bind and can fail apart from each other. Many more bind, but fail together
 
 
 def check_sizes(study: Study) -> None:
     """Refuse errors or risk levels that were set from Python and that a study file could not hold."""
+    check_lengths(study)
     sizes = study.uncertainty
     shares, risks = (
         (sizes.load, sizes.wind, sizes.charging, sizes.correlation),
@@ -30,12 +31,12 @@ def operating_risk(study: Study) -> float | None:
     return study.uncertainty.operating_risk or study.uncertainty.day_ahead_risk
 
 
-def deviations(risk: float | None) -> float:
+def deviations(risk: float | None, steps: int = DAY_H) -> float:
     """The standard deviations of room that each limit needs, for a share `risk` of days to be insecure at most.
 
-    The risk is split evenly over the hours and over the limits that bind in each (Boole's inequality).
+    The risk is split evenly over the steps and over the limits that bind in each (Boole's inequality).
     """
-    return 0.0 if risk is None else float(-ndtri(risk / (HOURS * _LIMITS_PER_HOUR)))
+    return 0.0 if risk is None else float(-ndtri(risk / (steps * _LIMITS_PER_HOUR)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,8 +116,9 @@ class ErrorModel:
     @classmethod
     def of(cls, study: Study, risk: float | None) -> "ErrorModel":
         """From the study's assumed sizes and, where it has a history, from that history's fitting days."""
-        sizes, reach = assumed_sizes(study), deviations(risk)
-        mean, persistence = np.zeros(len(sizes)), np.full(len(sizes), float(study.uncertainty.correlation))
+        sizes, steps = assumed_sizes(study), study.horizon.steps
+        reach = deviations(risk, steps)
+        mean, persistence = np.zeros(len(sizes)), np.full(len(sizes), step_correlation(study))
         unseen, hour_ahead = np.diag(sizes**2), np.diag(sizes**2 * (1 - persistence**2))
         if (history := study.uncertainty.history) is not None:
             at, errors = history.sources, history.errors[history.fitting]
@@ -124,14 +126,15 @@ class ErrorModel:
             before, after = errors[:, :-1] - mean[at], errors[:, 1:] - mean[at]
             lasting = (before * after).sum(axis=(0, 1)) / np.maximum((before**2).sum(axis=(0, 1)), 1e-300)
             persistence[at] = np.clip(lasting, 0, 1)
-            unseen[np.ix_(at, at)] = _covering(errors - mean[at], risk)
-            hour_ahead[np.ix_(at, at)] = _covering(after - persistence[at] * before, risk)
+            unseen[np.ix_(at, at)] = _covering(errors - mean[at], risk, steps)
+            hour_ahead[np.ix_(at, at)] = _covering(after - persistence[at] * before, risk, steps)
         return cls(mean, persistence, reach**2 * unseen, reach**2 * hour_ahead, possible(study))
 
     def expect(self, seen: Floats) -> Floats:
         """The day's errors (hours, sources): those `seen` in its first hours, then what they suggest for the rest."""
         last = seen[-1] if len(seen) else self.mean
-        ahead = self.mean + (last - self.mean) * self.persistence ** np.arange(1, HOURS - len(seen) + 1)[:, None]
+        later = np.arange(1, self.ends.shape[1] - len(seen) + 1)[:, None]
+        ahead = self.mean + (last - self.mean) * self.persistence**later
         return np.clip(np.vstack([seen, ahead]), *self.ends)
 
     def spread(self, expected: Floats, hour: int, *, day_ahead: bool = False) -> Spread:
@@ -139,12 +142,12 @@ class ErrorModel:
         return Spread(expected[hour], self.unseen if day_ahead or not hour else self.hour_ahead, self.ends[:, hour])
 
 
-def _covering(errors: Floats, risk: float | None) -> Floats:
+def _covering(errors: Floats, risk: float | None, steps: int) -> Floats:
     """The covariance of measured errors (..., sources), widened for any source whose tail is heavier than normal."""
     errors = errors.reshape(-1, errors.shape[-1])
     covariance = errors.T @ errors / len(errors)
     if risk is None:
         return covariance
-    tail = np.quantile(np.abs(errors), 1 - 2 * risk / (HOURS * _LIMITS_PER_HOUR), axis=0)
-    stretch = np.maximum(tail / np.maximum(deviations(risk) * np.sqrt(covariance.diagonal()), 1e-300), 1)
+    tail = np.quantile(np.abs(errors), 1 - 2 * risk / (steps * _LIMITS_PER_HOUR), axis=0)
+    stretch = np.maximum(tail / np.maximum(deviations(risk, steps) * np.sqrt(covariance.diagonal()), 1e-300), 1)
     return covariance * np.outer(stretch, stretch)

@@ -1,54 +1,67 @@
-"""The limits `energy in S <= Emax(S)` that a schedule breaks, found without trying all 2^24 sets."""
+"""The limits `energy in S <= Emax(S)` that a schedule breaks, found without trying every set of steps."""
+
+from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from evlab.fleet import Fleet
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import Bools, Floats
 from evlab.vehicles.capacity import capacity_mwh
-from evlab.vehicles.nearest import nearest_mw, one_day, tolerance_mwh
+from evlab.vehicles.flows import own_schedule, tolerance_mwh
+from evlab.vehicles.nearest import project
+from evlab.vehicles.tasks import Tasks, tasks_of
 
 
 def violated_sets(fleet: Fleet, schedule_mw: ArrayLike) -> tuple[Bools, Floats]:
-    """Sets of hours, of shape (sets, hours), that hold more than the fleet can take, and each one's Emax(S) in MWh.
+    """Sets of steps, of shape (sets, steps), that hold more than the fleet can take, and each one's Emax(S) in MWh.
 
     The first is the worst of all sets. There are none exactly when the vehicles can take all of the schedule.
     A schedule that also holds the whole need, `fleet.need_mwh`, is then one that they can follow.
     """
-    power_mw = one_day(schedule_mw)
-    order = np.argsort(nearest_mw(fleet, power_mw) - power_mw)
-    chain = np.argsort(order) <= np.arange(HOURS)[:, None]  # the hour with most excess, the two with most, and so on
-    deepest = _worst(fleet, power_mw, chain)
-    # A solver's next try tends to break the sets beside these, and plain runs of hours, so name those too.
-    beside = (deepest[:, None] ^ np.eye(HOURS, dtype=bool)).reshape(-1, HOURS)
-    extra = [_worst(fleet, power_mw, sets)[:HOURS] for sets in (_spans(), beside)]
-    sets = _independent(_worst(fleet, power_mw, np.vstack([deepest, *extra])))
+    power_mw = own_schedule(fleet, schedule_mw)
+    level = project(fleet, power_mw).level
+    deepest = _worst(fleet, power_mw, level <= np.arange(level.max() + 1)[:, None])
+    # A set's parts each have their own limit, which together say more than the set's does.
+    parts = {own.tobytes(): own for some in _parts(tasks_of(fleet), deepest) for own in some}
+    others = _worst(fleet, power_mw, np.array([*parts.values()], bool).reshape(-1, len(power_mw)))
+    sets = _independent(np.vstack([deepest[:1], others, deepest[1:]]))
     return sets, capacity_mwh(fleet, sets)
 
 
 def _worst(fleet: Fleet, power_mw: Floats, sets: Bools) -> Bools:
-    """Those of `sets` that hold too much, each once, the worst first."""
-    _, once = np.unique(sets @ 2 ** np.arange(HOURS), return_index=True)
-    excess_mwh = sets[once] @ power_mw - capacity_mwh(fleet, sets[once])
+    """Those of `sets` that hold too much, the worst first."""
+    excess_mwh = fleet.horizon.step_h * sets @ power_mw - capacity_mwh(fleet, sets)
     order = np.argsort(-excess_mwh, kind="stable")
-    return sets[once[order[excess_mwh[order] > tolerance_mwh(fleet)]]]
+    return sets[order[excess_mwh[order] > tolerance_mwh(fleet)]]
+
+
+def _parts(tasks: Tasks, sets: Bools) -> Iterator[Bools]:
+    """Each set cut in time wherever no task has a choice between its two sides, and likewise the steps outside it."""
+    (first, length), steps = tasks.windows, tasks.horizon.steps
+    spans = (np.arange(steps) - first[:, None] - 1) % steps < length[:, None] - 1  # the start of each step
+    least, most = np.full(len(first), steps), np.zeros(len(first), int)
+    np.minimum.at(least, tasks.window, np.where(tasks.needed < length[tasks.window], tasks.needed, steps))
+    np.maximum.at(most, tasks.window, np.where(tasks.needed < length[tasks.window], tasks.needed, 0))
+
+    inside = tasks.steps_in(sets)
+    for outside, has_choice in ((False, inside > least), (True, inside < most)):
+        joined = has_choice.astype(np.float32) @ spans.astype(np.float32) > 0
+        for own, breaks in zip(sets ^ outside, ~joined, strict=True):
+            part = np.cumsum(breaks) % max(breaks.sum(), 1)
+            yield (own & (part == np.unique(part[own])[:, None])) ^ outside
 
 
 def _independent(sets: Bools) -> Bools:
-    """The first set, and each later one that is no combination of the whole day and those kept before it.
+    """The first set, and each later one that is no combination of the whole horizon and those kept before it.
 
-    Dependent rows have no unique prices, which stalls a Lagrangian master. This leaves at most 24.
+    Dependent rows have no unique prices, which stalls a Lagrangian master. This leaves at most one for each step.
     """
-    kept = list(sets[:1])
-    rank = np.linalg.matrix_rank([np.ones(HOURS), *kept])
-    for hours in sets[1:]:
-        if np.linalg.matrix_rank([np.ones(HOURS), *kept, hours]) > rank:
-            kept.append(hours)
-            rank += 1
-    return np.array(kept, dtype=bool).reshape(-1, HOURS)
-
-
-def _spans() -> Bools:
-    """Every unbroken run of hours short of the whole day, those across midnight too."""
-    since_start = (np.arange(HOURS) - np.arange(HOURS)[:, None]) % HOURS
-    return np.vstack([since_start < length for length in range(1, HOURS)])
+    steps, keep = sets.shape[1], np.arange(len(sets)) == 0
+    basis, rank = np.zeros((steps + 1, steps)), 1
+    basis[0] = steps**-0.5
+    for at, own in enumerate(sets):
+        rest = own - (basis[:rank] @ own) @ basis[:rank]
+        if (length := np.linalg.norm(rest)) > 1e-6:
+            basis[rank], keep[at], rank = rest / length, True, rank + 1
+    return sets[keep]

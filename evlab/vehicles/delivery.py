@@ -1,16 +1,15 @@
 """How much of its drivers' need a schedule can deliver, and in which hours it goes wrong."""
 
-from itertools import groupby
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet
-from evlab.quantities import HOURS, Bools, Floats
+from evlab.quantities import Floats
 from evlab.study import Study
-from evlab.vehicles.nearest import nearest_mw, tolerance_mwh
+from evlab.vehicles.flows import tolerance_mwh
+from evlab.vehicles.nearest import nearest_mw
 
 
 def fleets(study: Study) -> list[Fleet]:
@@ -34,14 +33,16 @@ def hourly_delivery(study: Study, schedule_mw: ArrayLike) -> pd.DataFrame:
     tables = []
     for fleet, power_mw in zip(fleets(study), columns_mw(study, schedule_mw), strict=True):
         gap_mw = nearest_mw(fleet, power_mw) - power_mw
-        short_mw, surplus_mw = (_beyond(tolerance_mwh(fleet), side) for side in (gap_mw, -gap_mw))
+        short_mw, surplus_mw = (
+            _beyond(tolerance_mwh(fleet) / study.horizon.step_h, side) for side in (gap_mw, -gap_mw)
+        )
         table = {
             "scheduled_mw": power_mw,
             "delivered_mw": power_mw - surplus_mw,
             "surplus_mw": surplus_mw,
             "short_mw": short_mw,
         }
-        tables.append(pd.DataFrame(table))
+        tables.append(pd.DataFrame(table, study.horizon.hour))
     return pd.concat(tables, keys=study.names, names=["aggregator", "hour"])
 
 
@@ -52,19 +53,19 @@ def deliverability(study: Study, schedule_mw: ArrayLike) -> pd.DataFrame:
     stays allow: `needs_cut` vehicles leave too soon for all they want, and go without `unmet_mwh` under any schedule.
     """
     hourly = hourly_delivery(study, schedule_mw)
-    rows = []
+    rows, horizon = [], study.horizon
     for position, fleet in enumerate(fleets(study)):
-        day = hourly.iloc[position * HOURS : (position + 1) * HOURS]
-        delivered_mwh = fleet.need_mwh - day.short_mw.sum()
+        day = hourly.iloc[position * horizon.steps : (position + 1) * horizon.steps]
+        delivered_mwh = fleet.need_mwh - horizon.energy(day.short_mw)
         rows.append(
             {
                 "deliverable": not (day.short_mw.any() or day.surplus_mw.any()),
                 "need_mwh": fleet.need_mwh,
-                "scheduled_mwh": day.scheduled_mw.sum(),
+                "scheduled_mwh": horizon.energy(day.scheduled_mw),
                 "delivered_mwh": delivered_mwh,
                 "delivered_percent": 100 * delivered_mwh / fleet.need_mwh if fleet.need_mwh else 100.0,
-                "short_hours": _runs(day.short_mw.to_numpy() > 0),
-                "surplus_hours": _runs(day.surplus_mw.to_numpy() > 0),
+                "short_hours": horizon.spans(day.short_mw.to_numpy() > 0),
+                "surplus_hours": horizon.spans(day.surplus_mw.to_numpy() > 0),
                 "vehicles": fleet.count.sum(),
                 "stays_cut": fleet.stays_cut,
                 "needs_cut": fleet.needs_cut,
@@ -77,15 +78,15 @@ def deliverability(study: Study, schedule_mw: ArrayLike) -> pd.DataFrame:
 def columns_mw(study: Study, schedule_mw: ArrayLike) -> Floats:
     """A study's schedule turned to shape (aggregators, hours), or an error that names the bad value."""
     power_mw = np.asarray(schedule_mw, dtype=float)
-    shape = (HOURS, len(study.aggregators))
+    shape = (study.horizon.steps, len(study.aggregators))
     if power_mw.shape != shape:
-        raise InputError(f"{study.name}: a schedule has shape {shape}, hours by aggregators, not {power_mw.shape}.")
+        raise InputError(f"{study.name}: a schedule has shape {shape}, steps by aggregators, not {power_mw.shape}.")
     bad = np.argwhere(~np.isfinite(power_mw) | (power_mw < -1e-6))
     if len(bad):
-        hour, column = bad[0]
+        (step, column), hour = bad[0], study.horizon.hour[bad[0, 0]]
         raise InputError(
-            f'{study.name}: the schedule gives "{study.names[column]}" {power_mw[hour, column]:g} MW in hour {hour}, '
-            "but vehicles only charge: give a finite power, 0 or more."
+            f'{study.name}: the schedule gives "{study.names[column]}" {power_mw[step, column]:g} MW in hour '
+            f"{hour:g}, but this is for vehicles that only charge: give a finite power, 0 or more."
         )
     return np.maximum(power_mw.T, 0)
 
@@ -93,10 +94,4 @@ def columns_mw(study: Study, schedule_mw: ArrayLike) -> Floats:
 def _beyond(tolerance: float, gap_mw: Floats) -> Floats:
     """The positive part of a gap, less the rounding in it."""
     gap_mw = np.maximum(gap_mw, 0)
-    return np.where((gap_mw.sum() > 2 * tolerance) & (gap_mw > tolerance / HOURS), gap_mw, 0.0)
-
-
-def _runs(hours: Bools) -> str:
-    """Hours as a person would list them: "0 to 2, 7, 21 to 23"."""
-    runs = [list(run) for chosen, run in groupby(range(HOURS), key=lambda hour: hours[hour]) if chosen]
-    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    return np.where((gap_mw.sum() > 2 * tolerance) & (gap_mw > tolerance / len(gap_mw)), gap_mw, 0.0)

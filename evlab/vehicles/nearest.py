@@ -1,88 +1,56 @@
-"""The nearest schedule that a fleet can follow, as a convex combination of greedy schedules (Wolfe's method).
+"""The nearest schedule that a fleet can follow, by the decomposition algorithm (Fujishige, 1980).
 
-One search answers three questions. The mix tells each vehicle what to draw. The hours where the schedule lies
-above its nearest are the set that passes Emax(S) by most, a minimum cut. And the lesser of the two, summed over
-the day, is the most energy that the schedule can deliver.
+Shift the schedule evenly until it holds the fleet's need. If the fleet can follow that, it is the answer. Otherwise the
+answer fills the most violated set to its Emax(S), which splits the problem in two: that set, and the other steps.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import nnls
 
-from evlab.errors import InputError
 from evlab.fleet import Fleet
-from evlab.quantities import HOURS, TOLERANCE_MW, Floats, Ints
-from evlab.vehicles.capacity import greedy_mw
-
-_MAX_STEPS = 20_000
-
-
-@dataclass(frozen=True, eq=False)
-class Mix:
-    """A weighted mean of greedy schedules."""
-
-    orders: Ints  # (vertices, hours): the order in which each takes the hours
-    shares: Floats  # (vertices,), which sum to 1
-    power_mw: Floats  # (hours,)
+from evlab.quantities import Floats, Ints
+from evlab.vehicles.flows import fill, own_schedule, tolerance_mwh
+from evlab.vehicles.tasks import tasks_of
 
 
-def tolerance_mwh(fleet: Fleet) -> float:
-    """How far a schedule may miss and still count as followed: a millionth of the need, from 1 Wh to 10 kWh."""
-    return float(np.clip(1e-6 * fleet.need_mwh, 1e-6, TOLERANCE_MW))
+class Projection(NamedTuple):
+    """Both have shape (steps,)."""
+
+    power_mw: Floats
+    level: Ints  # the steps up to any level are a set that it fills. The schedule is furthest above it at level 0
 
 
 def nearest_mw(fleet: Fleet, schedule_mw: ArrayLike) -> Floats:
-    """Of the schedules that give every vehicle its need, the nearest by least squares. Both have shape (hours,)."""
-    return nearest_mix(fleet, schedule_mw).power_mw
+    """Of the schedules that give every vehicle its need, the nearest by least squares. Both have shape (steps,)."""
+    return project(fleet, schedule_mw).power_mw
 
 
-def nearest_mix(fleet: Fleet, schedule_mw: ArrayLike) -> Mix:
-    """Add the vertex that leads furthest towards the schedule, combine the vertices anew, and repeat."""
-    target_mw = one_day(schedule_mw)
-    # Every vertex has the same energy, so an even shift changes no answer. It keeps rounding small.
-    target_mw = target_mw + (fleet.need_mwh - target_mw.sum()) / HOURS
-    enough_mwh = 1e-3 * tolerance_mwh(fleet)
+def project(fleet: Fleet, schedule_mw: ArrayLike) -> Projection:
+    """Each level is one part of the problem, and one maximum flow splits them all."""
+    target_mw, tasks = own_schedule(fleet, schedule_mw), tasks_of(fleet)
+    power_mw, needed, (task, step) = tasks.power_mw, tasks.needed, tasks.arcs
+    level, found_mw = np.zeros(len(target_mw), np.int64), target_mw.copy()
+    searching, least_mw = np.ones(len(target_mw), bool), 1e-3 * tolerance_mwh(fleet)
 
-    orders = np.argsort(-target_mw)[None]
-    vertices_mw = greedy_mw(fleet, orders[0])[None]
-    shares = np.ones(1)
-    for _ in range(_MAX_STEPS):
-        excess_mw = target_mw - shares @ vertices_mw
-        order = np.argsort(-excess_mw)
-        vertex_mw = greedy_mw(fleet, order)
-        # At the nearest point, the hours above any level of excess are full: the mix gives them Emax(S).
-        room_mwh = np.cumsum((vertex_mw - shares @ vertices_mw)[order])[:-1]
-        drop_mw = -np.diff(excess_mw[order])
-        if np.minimum(room_mwh, drop_mw).max() <= enough_mwh:
-            break
-        tried_mw = np.vstack([vertices_mw, vertex_mw])
-        new_shares = _best_shares(tried_mw - target_mw)
-        if new_shares[-1] == 0:  # rounding hides whatever is left to gain
-            break
-        used = new_shares > 0
-        orders, vertices_mw, shares = np.vstack([orders, order])[used], tried_mw[used], new_shares[used]
-    else:
-        raise ArithmeticError(f"the search for the nearest deliverable schedule did not settle in {_MAX_STEPS} steps")
-    return Mix(orders, shares, shares @ vertices_mw)
+    while searching.any():
+        # A task's arcs now lie within one level.
+        own_level = np.zeros(len(needed), np.int64)
+        own_level[task] = level[step]
+        levels = level.max() + 1
+        shift_mw = np.bincount(own_level, power_mw * needed, levels) - np.bincount(level, target_mw)
+        found_mw = np.where(searching, target_mw + (shift_mw / np.bincount(level))[level], found_mw)
 
+        over = fill(power_mw, needed, task, step, found_mw * searching).unfilled & searching
+        inside = np.minimum(needed, np.bincount(task, over[step], len(needed))).astype(np.int64)
+        excess_mw = np.bincount(level, found_mw * over) - np.bincount(own_level, power_mw * inside, levels)
+        searching &= ((excess_mw > least_mw) & (np.bincount(level, ~over) > 0))[level]
+        level = np.unique(2 * level + (searching & ~over), return_inverse=True)[1]
 
-def one_day(schedule_mw: ArrayLike) -> Floats:
-    """One aggregator's schedule as an array of shape (hours,), or an error."""
-    power_mw = np.asarray(schedule_mw, dtype=float)
-    if power_mw.shape != (HOURS,):
-        raise InputError(f"one aggregator's schedule needs {HOURS} hourly values, but has shape {power_mw.shape}.")
-    if not np.isfinite(power_mw).all():
-        raise InputError(f"the schedule has no finite value in hour {np.argmin(np.isfinite(power_mw))}: give it one.")
-    return power_mw
-
-
-def _best_shares(points: Floats) -> Floats:
-    """The shares, of shape (points,), of the mean of `points` that is nearest the origin.
-
-    Least squares with a row that asks the shares to sum to 1 finds them exactly, up to a common factor.
-    """
-    system = np.vstack([points.T / np.abs(points).max(), np.ones(len(points))])
-    shares, _ = nnls(system, np.r_[np.zeros(HOURS), 1.0], maxiter=100 * HOURS)
-    return shares / shares.sum()
+        # Each task becomes two: it does all that it can inside the set, and the rest outside.
+        task, step = task[searching[step]], step[searching[step]]
+        halves, task = np.unique(2 * task + ~over[step], return_inverse=True)
+        power_mw, needed = power_mw[halves // 2], np.column_stack([inside, needed - inside]).ravel()[halves]
+        task, step = task[needed[task] > 0], step[needed[task] > 0]
+    return Projection(found_mw.clip(0), level)

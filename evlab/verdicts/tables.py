@@ -19,10 +19,11 @@ from evlab.limits import (
 )
 from evlab.powerflow import Flow, power_flow
 from evlab.powerflow.searching import on_threads
-from evlab.quantities import HOURS, Bools, Floats, Ints
+from evlab.quantities import Bools, Floats, Ints
 from evlab.security import Screening, batches
 from evlab.solvers.benders import Iteration
 from evlab.study import Study
+from evlab.vehicles.service import discharged_mw
 
 NO_SOLUTION = "no solution"
 ALL_UNITS = "the running units' total"
@@ -34,25 +35,28 @@ _COLUMNS = ["iteration", "solver", "total", "violated", "cuts", "lowest_vm_pu", 
 
 
 def schedule_table(study: Study, schedule_mw: Floats) -> pd.DataFrame:
-    """A row per hour and aggregator."""
-    return pd.DataFrame(
+    """A row per step and aggregator."""
+    table = pd.DataFrame(
         {
-            "hour": np.repeat(np.arange(HOURS), len(study.names)),
-            "aggregator": study.names * HOURS,
+            "hour": np.repeat(study.horizon.hour, len(study.names)),
+            "aggregator": study.names * study.horizon.steps,
             "forecast_mw": study.forecast_mw.ravel(),
             "min_mw": study.min_mw.ravel(),
             "max_mw": study.max_mw.ravel(),
             "scheduled_mw": schedule_mw.ravel(),
         }
     )
+    if study.tariff_usd_per_mwh is not None:
+        table["tariff_usd_per_mwh"] = np.repeat(study.tariff_usd_per_mwh, len(study.names))
+    return table.assign(discharged_mw=discharged_mw(study).ravel()) if study.discharges else table
 
 
 def security_table(study: Study, screening: Screening) -> pd.DataFrame:
     """A row per state. `element` and `index` are the pandapower row that is out."""
-    grid, out, solved = study.grid, np.tile(screening.outages, HOURS), screening.solved.ravel()
+    grid, out, solved = study.grid, np.tile(screening.outages, study.horizon.steps), screening.solved.ravel()
     return pd.DataFrame(
         {
-            "hour": np.repeat(np.arange(HOURS), len(screening.outages)),
+            "hour": np.repeat(study.horizon.hour, len(screening.outages)),
             "element": np.array([*grid.branch_element, *["gen"] * len(grid.unit_index), "none"], object)[out],
             "index": np.concatenate([grid.branch_index, grid.unit_index, [-1]])[out],
             "outage": grid.outage_names(out),
@@ -153,7 +157,7 @@ def _rows(study: Study, schedule_mw: Floats, hours: Ints, outages: Ints, usual: 
     severity = np.where(solved, left[at], np.where(np.isinf(permitted[at]), -np.inf, np.inf))
     return pd.DataFrame(
         {
-            "hour": hours[state],
+            "hour": study.horizon.hour[hours[state]],
             "outage": study.grid.outage_names(outages[state]),
             "kind": np.where(solved, labels.kind, NO_SOLUTION),
             "where": np.where(solved, where, ""),

@@ -16,6 +16,7 @@ from evlab.verdicts.tables import NO_SOLUTION
 Limits = Callable[[], pd.DataFrame]  # gives `limit_table`, which takes power flows and is not always needed
 
 _NAMED = 8  # waived outages, or aggregators, in a message
+_WITH_UNIT = {"bill": "bill ($)", "curtailment": "curtailment (MWh)", "co2_t": "carbon dioxide (t)"}
 _OPENINGS = {
     "intact_only": "Only the intact grid was checked, so this says nothing about outages.",
     "infeasible": "No schedule was found that keeps the limits; this is the least-violating one found.",
@@ -30,8 +31,9 @@ def coverage(study: Study, screening: Screening, limits: Limits) -> dict[str, An
         rows = limits()[limits().waived]
         depth = (rows.excess / rows["limit"].abs().clip(lower=1)) * np.where(rows.unit == "pu", 10, 1)
         worst = describe(rows.loc[depth.idxmax()])  # 0.1 pu weighs as much as twice a rating
-    hours = excused.sum(axis=0)
-    most = np.argsort(-hours, kind="stable")[: np.count_nonzero(hours)]
+    steps = excused.sum(axis=0)
+    most = np.argsort(-steps, kind="stable")[: np.count_nonzero(steps)]
+    hours = map(study.horizon.length_h, steps[most].tolist())
     return {
         "branch_outages": len(study.outages) - len(study.unit_outages),
         "branches": len(study.grid.branch_names),
@@ -41,9 +43,7 @@ def coverage(study: Study, screening: Screening, limits: Limits) -> dict[str, An
         "waived": int(excused.sum()),
         "waived_unsolved": int((excused & ~screening.solved).sum()),
         "worst_waived": worst,
-        "waived_outages": dict(
-            zip(study.grid.outage_names(screening.outages[most]), hours[most].tolist(), strict=True)
-        ),
+        "waived_outages": dict(zip(study.grid.outage_names(screening.outages[most]), hours, strict=True)),
     }
 
 
@@ -65,7 +65,7 @@ def message(status: str, covered: dict[str, Any], limits: Limits, why: Sequence[
         said.append("With no charging, some of the waived limits are passed by less than the tolerance.")
     if unsolved:
         said.append(f"Of those, {unsolved:,} have no power flow solution, so nothing in them is checked.")
-    if named := [f"{name} ({hours} h)" for name, hours in covered["waived_outages"].items()]:
+    if named := [f"{name} ({hours:g} h)" for name, hours in covered["waived_outages"].items()]:
         more = f" and {len(named) - _NAMED:,} more" * (len(named) > _NAMED)
         said.append(f"Waived, by outage: {', '.join(named[:_NAMED])}{more}.")
     if covered["worst_waived"]:
@@ -77,9 +77,8 @@ def room_left(study: Study, room: Room) -> str:
     """What the limit that blocks a schedule admits, beside what is asked."""
     grid, aggregator = study.grid, study.aggregators[room.aggregator]
     bus, what = grid.bus_names[grid.load_bus[aggregator.load]], room.where or "voltage collapse"
-    said = (
-        f"The limit that blocks: in hour {room.hour} {state(grid.outage_name(room.outage))}, {what} leaves bus {bus} "
-    )
+    when = f"in hour {study.horizon.hour[room.hour]:g} {state(grid.outage_name(room.outage))}"
+    said = f"The limit that blocks: {when}, {what} leaves bus {bus} "
     said += "no room" if room.mw is None else f"about {amount(room.mw)} MW"
     if len(study.aggregators) > 1:
         said += " beside the other aggregators' charging"
@@ -100,7 +99,11 @@ def delivered(delivery: pd.DataFrame, verb: str = "get") -> str:
             said += f" ({', '.join(each)}{f', and {len(delivery) - _NAMED:,} more' * (len(delivery) > _NAMED)})"
     if unknown := int(delivery.followed.isna().sum()):
         who = "" if unknown == len(delivery) else f" at {unknown:,} of {len(delivery):,} aggregators"
-        said += f", if the vehicles can follow: a table{who} says nothing of them"
+        source = "the schedule alone" if "discharged_mwh" in delivery else "a table"
+        said += f", if the vehicles can follow: {source}{who} says nothing of them"
+    elif "discharged_mwh" in delivery:
+        given, lost = (amount(delivery[name].sum()) for name in ("discharged_mwh", "cycling_loss_mwh"))
+        said += f". Their vehicles give back {given} MWh, which takes {lost} MWh more to put back"
     return said + "."
 
 
@@ -136,7 +139,10 @@ def figures(
         "voltage": f"{values.voltage:.3e}",
         "losses": f"{values.losses:.3e}",
         "deviation": f"{values.deviation:.3f}",
-        **{name: f"{value:,.2f}" if value >= 100 else f"{value:.4g}" for name, value in values.more.items()},
+        **{
+            _WITH_UNIT.get(name, name): f"{value:,.2f}" if value >= 100 else f"{value:.4g}"
+            for name, value in values.more.items()
+        },
         "total": f"{values.total:.5f}",
         "energy (MWh)": amount(delivery.scheduled_mwh.sum()),
         **{
@@ -153,7 +159,7 @@ def figures(
 
 def describe(row: pd.Series) -> str:
     """One row of `limit_table` as a sentence."""
-    when = f"in hour {row.hour} {state(row.outage)}"
+    when = f"in hour {row.hour:g} {state(row.outage)}"
     cause = ", and that is so with no charging too" if row.cause == "grid" else ""
     if row.kind == NO_SOLUTION:
         return f"{when}, the power flow has no solution{cause}"

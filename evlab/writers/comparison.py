@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from evlab.dispatch import running
-from evlab.generation.fixed import solve_fixed, with_charging_fixed
+from evlab.dispatch import load_mw, running
+from evlab.generation.fixed import has_controls, solve_fixed, with_charging_fixed
 from evlab.limits import KEPT
 from evlab.objectives import objectives
 from evlab.powerflow import power_flow
@@ -17,26 +17,28 @@ from evlab.solvers.optimise import Options, Outcome
 from evlab.study import Study
 from evlab.writers.generation_files import quick_to_solve
 
+_FURTHER = {"bill": "bill_usd", "curtailment": "curtailed_mwh", "co2_t": "co2_t"}
 _MOST_S = 30.0  # for dispatching the units once more
 
 
 def comparison(result: Any, deadline: float = math.inf) -> dict[str, Any]:
     """The figures of a result's `schedule` and of `uncontrolled` charging, which is None if they are the same day.
 
-    `units` says what the generators do under uncontrolled charging: they follow the study's dispatch `rule`, they are
-    `redispatched` with the same commitment, or they are `held` at the result's outputs and set-points.
+    `units` says what the generators and resources do under uncontrolled charging: they follow the study's dispatch
+    `rule`, they are `redispatched` with the same commitment, or they are `held` at the result's settings.
     """
     study, forecast_mw = result.study, result.study.forecast_mw
     own = _figures(study, result.schedule_mw, result.screening, result.delivery.delivered_mwh.sum())
     if np.array_equal(result.schedule_mw, forecast_mw):
         return {"schedule": own, "uncontrolled": None, "units": None}
-    free = study.generation is not None and (study.generation.redispatch or study.generation.voltage_control)
+    free = has_controls(study)
     units = "held" if free or result.method == "operate" else "rule"
     if free and (day := _redispatched(result, deadline)) is not None:
         study, screening, units = day.study, day.screening, "redispatched"
     else:
         screening = screen(study, forecast_mw)
-    return {"schedule": own, "uncontrolled": _figures(study, forecast_mw, screening, forecast_mw.sum()), "units": units}
+    uncontrolled = _figures(study, forecast_mw, screening, result.delivery.need_mwh.sum())
+    return {"schedule": own, "uncontrolled": uncontrolled, "units": units}
 
 
 def _redispatched(result: Any, deadline: float) -> Outcome | None:
@@ -55,12 +57,12 @@ def _redispatched(result: Any, deadline: float) -> Outcome | None:
 
 def _figures(study: Study, schedule_mw: Floats, screening: Screening, delivered_mwh: float) -> dict[str, float | None]:
     flow = power_flow(study, schedule_mw)
-    charging_mw = schedule_mw.sum(axis=1)
+    charging_mw, more = schedule_mw.sum(axis=1), objectives(study, schedule_mw).more
     return {
         "broken_states": int((screening.unwaived > KEPT).sum()),
         "delivered_mwh": float(delivered_mwh),
-        "losses_mwh": float(flow.losses_mw.sum()),
+        "losses_mwh": float(study.horizon.energy(flow.losses_mw)),
         "peak_charging_mw": float(charging_mw.max()),
-        "peak_load_mw": float((study.load_factor * study.grid.case_load_mva.real.sum() + charging_mw).max()),
-        "cost_usd": objectives(study, schedule_mw).more.get("cost"),
-    }
+        "peak_load_mw": float((load_mw(study) + charging_mw).max()),
+        "cost_usd": more.get("cost"),
+    } | {key: more[name] for name, key in _FURTHER.items() if name in more}

@@ -14,7 +14,7 @@ from evlab.quantities import Floats
 from evlab.study import Study
 
 FILES = ("units.csv", "costs.csv", "generation.csv", "baseline_setpoints.csv")
-_MOST_PRICED = 100_000  # buses x states in an hour x units. Prices take another solve: past this, it must be asked for
+_MOST_PRICED = 100_000  # buses x states x controls, in an hourly day. Past this, one more solve must be asked for
 
 
 def unit_values(study: Study) -> dict[str, Floats]:
@@ -36,6 +36,7 @@ def generation_summary(study: Study, search: Search | None) -> dict[str, Any]:
         "cost_weight": generation.cost_weight,
         "cost_scale": cost_scale(study),
         "reserve": generation.reserve,
+        **({"carbon_usd_per_t": generation.carbon_usd_per_t} if generation.carbon_usd_per_t else {}),
         "generation": {key: getattr(generation, key) for key in keys}
         | {"starts": starts, "wind_mw": wind_mw(study).tolist()},
         "commitment": {"method": generation.commitment if isinstance(generation.commitment, str) else "table"}
@@ -45,7 +46,8 @@ def generation_summary(study: Study, search: Search | None) -> dict[str, Any]:
 
 def quick_to_solve(study: Study) -> bool:
     """Whether the study is small enough for one more dispatch to be solved unasked."""
-    return len(study.grid.bus_names) * (len(study.outages) + 1) * len(study.grid.unit_index) <= _MOST_PRICED
+    controls = len(study.grid.unit_index) + len(study.resources)
+    return len(study.grid.bus_names) * (len(study.outages) + 1) * controls * study.horizon.size <= _MOST_PRICED
 
 
 def priced_schedule(result: Any, deadline: float) -> pd.DataFrame:

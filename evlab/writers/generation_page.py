@@ -7,7 +7,7 @@ import pandas as pd
 
 from evlab.generation.tables import merit_order_mw, stack
 from evlab.readers.results import SavedResult
-from evlab.writers.charts import Axis
+from evlab.writers.charts import Axis, TimeAxis
 
 _UNIT_ROWS = 40
 _PRICE_LINES = 5
@@ -22,24 +22,26 @@ def generation_section(saved: SavedResult) -> dict[str, Any] | None:
     switched = on.any() & ~on.all()
     shown = on.columns[on.columns.isin(switched.sort_values(ascending=False, kind="stable").index[:_UNIT_ROWS])]
     fuel_usd = table.groupby("unit").fuel_usd.sum()
+    time, step_h = TimeAxis(saved.horizon), saved.horizon.step_h
+    states = on.groupby(time.column(on.index)).mean().map(lambda share: {0: "off", 1: "on"}.get(share, "part"))
     return {
         "fuel_usd": fuel_usd.sum(),
         "unsolved": output_mw.isna().any(axis=None),
-        "decided_mwh": table.groupby("unit").p_mw.sum() if "actual_p_mw" in table else None,
+        "decided_mwh": step_h * table.groupby("unit").p_mw.sum() if "actual_p_mw" in table else None,
         "units": len(on.columns),
         "always": int(on.all().sum()),
         "never": int((~on.any()).sum()),
         "rows": [
             {
                 "name": name,
-                "spells": [(running, len(list(hours))) for running, hours in groupby(on[name])],
-                "energy_mwh": output_mw[name].sum(),
+                "spells": [(state, len(list(columns))) for state, columns in groupby(states[name])],
+                "energy_mwh": step_h * output_mw[name].sum(),
                 "fuel_usd": fuel_usd[name],
             }
             for name in shown
         ],
         "stack": _stack(output_mw, saved),
-        "prices": _prices(schedule) if "usd_per_mwh" in schedule else None,
+        "prices": _prices(schedule, step_h) if "usd_per_mwh" in schedule else None,
     }
 
 
@@ -54,7 +56,7 @@ def _stack(output_mw: pd.DataFrame, saved: SavedResult) -> dict[str, Any]:
     }
 
 
-def _prices(schedule: pd.DataFrame) -> dict[str, Any]:
+def _prices(schedule: pd.DataFrame, step_h: float) -> dict[str, Any]:
     prices = schedule.pivot(index="hour", columns="aggregator", values="usd_per_mwh")[schedule.aggregator.unique()]
     axis, few = Axis.around(prices), len(prices.columns) <= _PRICE_LINES
     lines = prices if few else pd.DataFrame({"median": prices.median(axis=1)})
@@ -65,5 +67,5 @@ def _prices(schedule: pd.DataFrame) -> dict[str, Any]:
         "lowest": prices.min(axis=None),
         "highest": prices.max(axis=None),
         "gaps": prices.index[prices.isna().any(axis=1)].tolist(),
-        "bill_usd": schedule.usd_per_mwh @ schedule.scheduled_mw,
+        "bill_usd": step_h * schedule.usd_per_mwh @ schedule.scheduled_mw,
     }

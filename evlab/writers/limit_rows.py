@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from evlab.grid import Grid
-from evlab.quantities import HOURS, Ratings
+from evlab.quantities import Ratings
 
 _SHOWN = ["outage", "kind", "where", "unit", "value", "limit", "without_charging"]
 _NAMED = 3  # outages in a row
@@ -20,12 +20,13 @@ def by_limit(rows: pd.DataFrame, per_outage: bool = True) -> pd.DataFrame:
     rows = rows.reset_index(drop=True)
     groups = rows.groupby(["outage"] * per_outage + ["kind", "where", "limit"], sort=False, dropna=False)
     number = groups.ngroup().to_numpy(int)
-    seen = np.zeros((groups.ngroups, HOURS), bool)
-    seen[number, rows.hour.to_numpy(int)] = True
+    hours, step = np.unique(rows.hour, return_inverse=True)
+    seen = np.zeros((groups.ngroups, len(hours)), bool)
+    seen[number, step] = True
     past = (rows.value - rows["limit"]).astype(float) * np.where(rows.kind.astype(str).str.startswith("low"), -1, 1)
     worst = rows.loc[past.fillna(0).groupby(number).idxmax(), rows.columns.intersection(_SHOWN)]
     outages = rows.outage.groupby(number).nunique().tolist()
-    return worst.assign(hours=[np.flatnonzero(day).tolist() for day in seen], outages=outages)
+    return worst.assign(hours=[hours[own].tolist() for own in seen], outages=outages)
 
 
 def limit_rows(

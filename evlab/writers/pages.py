@@ -37,10 +37,10 @@ def _number(value: float | None, style: str) -> str:
     return "\u2013" if value is None or math.isnan(value) else format(value, style)
 
 
-def _hours(hours: Iterable[int]) -> str:
+def hours_listed(hours: Iterable[float], step_h: float = 1.0) -> str:
     """[0, 1, 2, 7] reads as "0-2, 7"."""
-    runs = [[hour for _, hour in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] - pair[0])]
-    return ", ".join(f"{run[0]}\u2013{run[-1]}" if len(run) > 1 else str(run[0]) for run in runs)
+    runs = [[hour for _, hour in run] for _, run in groupby(enumerate(hours), lambda pair: pair[1] / step_h - pair[0])]
+    return ", ".join(f"{run[0]:g}\u2013{run[-1]:g}" if len(run) > 1 else f"{run[0]:g}" for run in runs)
 
 
 def _amount(value: float | None) -> str:
@@ -50,7 +50,7 @@ def _amount(value: float | None) -> str:
 # The filters that write a report's figures.
 FIGURES: dict[str, Callable[..., str]] = {
     "amount": _amount,
-    "hours": _hours,
+    "hours": hours_listed,
     "number": _number,
     "share": wording.share,
     "state": wording.state,

@@ -12,13 +12,16 @@ import pandapower as pp
 import pandas as pd
 
 from evlab.changes import with_margins
+from evlab.dispatch import resource_mw, shares
 from evlab.errors import InputError
 from evlab.generation.tables import costs_table, units_table
+from evlab.objectives import further_terms
 from evlab.powerflow import power_flow
-from evlab.quantities import HOURS, TOLERANCE_MW, Floats
-from evlab.readers.results import FORMAT, SavedResult, holds_result
+from evlab.quantities import TOLERANCE_MW, Floats
+from evlab.readers.results import FORMAT, SavedResult, holds_result, time_summary
 from evlab.study import Study
-from evlab.vehicles import fleets, nearest_mw
+from evlab.vehicles import nearest_mw
+from evlab.vehicles.cohorts import charging_only
 from evlab.vehicles.service import outside_bounds
 from evlab.writers.atomic import check_writable, write_csv, write_json, writing_folder
 from evlab.writers.comparison import comparison
@@ -43,6 +46,7 @@ _FILES = (
     "vehicles.parquet",
     "report.html",
 )
+_RESOURCE_FILES = ("resources.csv",)
 _MOST_ROWS = 20_000  # of violations.csv, beyond which it keeps only the worst of each state and of each limit
 _REPEATS = (
     "The limits that the intact grid breaks are broken again under most outages, over a million times in all. Only the "
@@ -52,12 +56,13 @@ _SOLVERS = ("cvxpy", "clarabel", "daqp", "highspy", "casadi")
 _PACKAGES = ("evlab", "pandapower", "numpy", "scipy", "pandas", "numba", *_SOLVERS)
 
 
-def check_destination(folder: str | Path, generation: bool = False) -> None:
+def check_destination(folder: str | Path, study: Study | None = None) -> None:
     """Refuse a folder that cannot be written, or where a result would replace files that are not a result's."""
     folder = Path(folder)
     check_writable(folder)
     earlier = _earlier_files(folder)
-    for name in _FILES + _GENERATION_FILES * generation:
+    own = _GENERATION_FILES * bool(study and study.generation) + _RESOURCE_FILES * bool(study and study.resources)
+    for name in _FILES + own:
         if (folder / name).exists() and name not in earlier:
             raise InputError(
                 f"{folder}: holds {name} but no earlier result{' that wrote it' * bool(earlier)}, so that file would "
@@ -67,7 +72,8 @@ def check_destination(folder: str | Path, generation: bool = False) -> None:
 
 def _earlier_files(folder: Path) -> tuple[str, ...]:
     """The names that a result in this folder may have written. Any other units.csv is the user's own."""
-    return _FILES * holds_result(folder) + _GENERATION_FILES * holds_result(folder, "generation")
+    keys = {"status": _FILES, "generation": _GENERATION_FILES, "resources": _RESOURCE_FILES}
+    return tuple(name for key, names in keys.items() if holds_result(folder, key) for name in names)
 
 
 def write_result(result: Result, folder: str | Path, deadline: float = math.inf) -> SavedResult:
@@ -76,11 +82,13 @@ def write_result(result: Result, folder: str | Path, deadline: float = math.inf)
     With generators, the prices and the comparison take a solve each. Neither starts after `deadline`.
     """
     study, summary = result.study, _summary(result, deadline)
-    check_destination(folder, study.generation is not None)
+    check_destination(folder, study)
     tables = {name: getattr(result, name) for name in ("schedule", "security", "violations", "binding")}
     if study.generation is not None:
         tables |= {"generation": result.generation, "units": units_table(study), "costs": costs_table(study)}
         tables["schedule"] = priced_schedule(result, deadline)
+    if study.resources:
+        tables["resources"] = result.resources
     saved = SavedResult(summary, **tables)
     with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":
@@ -119,8 +127,10 @@ def _summary(result: Result, deadline: float) -> dict[str, Any]:
         "comparison": comparison(result, deadline),
         "weights": list(study.weights),
         "scales": list(result.scales),
-        "terms": {name: {"weight": 1.0, "scale": 1.0} for name in result.objectives.more if name != "cost"},
-        "step_h": 1.0,
+        "terms": {name: term._asdict() for name, term in further_terms(study).items()}
+        | ({"extra": {"weight": 1.0, "scale": 1.0}} if "extra" in result.objectives.more else {}),
+        **time_summary(study.horizon),
+        **({"resources": [asdict(each) for each in study.resources]} if study.resources else {}),
         "saturation": study.saturation,
         "ratings": study.ratings,
         **generation_summary(study, result.search),
@@ -141,6 +151,11 @@ def _summary(result: Result, deadline: float) -> dict[str, Any]:
                 "stays_cut": each.fleet.stays_cut,
                 "needs_cut": each.fleet.needs_cut,
                 "unmet_kwh": each.fleet.unmet_kwh,
+            }
+            | {
+                name: each.fleet.count @ rows
+                for name, rows in (("taking_part", each.fleet.takes_part), ("may_discharge", each.fleet.may_discharge))
+                if rows is not None
             }
             for each in study.aggregators
             if each.fleet is not None
@@ -173,10 +188,10 @@ def _schedule_notes(result: Result) -> list[str]:
         hour, column = np.argwhere(outside)[0]
         notes.append(
             f"The schedule is outside its bounds in {outside.sum()} of {outside.size} values, "
-            f'first for "{study.names[column]}" in hour {hour}.'
+            f'first for "{study.names[column]}" in hour {study.horizon.hour[hour]:g}.'
         )
-    given, needed = schedule_mw.sum(), study.forecast_mw.sum()
-    if not np.isclose(given, needed, rtol=1e-4, atol=TOLERANCE_MW):
+    given, needed = (study.horizon.energy(mw).sum() for mw in (schedule_mw, study.forecast_mw))
+    if not (study.discharges and given > needed) and not np.isclose(given, needed, rtol=1e-4, atol=TOLERANCE_MW):
         notes.append(f"The schedule delivers {given:,.2f} MWh, and the forecast needs {needed:,.2f} MWh.")
     return notes
 
@@ -198,27 +213,36 @@ def _network(result: Result) -> pp.pandapowerNet:
 
 
 def _setpoints(study: Study, schedule_mw: Floats) -> pd.DataFrame:
-    """Every load's P and Q and every unit's settings, by hour. The distributed slack adds charging and losses."""
-    load = study.net.load
-    p_mw, q_mvar = np.outer(study.load_factor, load.p_mw), np.outer(study.load_factor, load.q_mvar)
-    columns = load.index.get_indexer([each.load for each in study.aggregators])
+    """Everything that varies, by step. The distributed slack adds charging, losses and what resources hold back."""
+    net, horizon = study.net, study.horizon
+    p_mw, q_mvar = (shares(study, "load") * net.load[name].to_numpy() for name in ("p_mw", "q_mvar"))
+    columns = net.load.index.get_indexer([each.load for each in study.aggregators])
     p_mw[:, columns] = schedule_mw
     q_mvar[:, columns] = schedule_mw * [each.q_over_p for each in study.aggregators]
+    tables = {("load", "p_mw"): pd.DataFrame(p_mw, columns=net.load.index)}
+    tables["load", "q_mvar"] = pd.DataFrame(q_mvar, columns=net.load.index)
+    tables |= {("gen", name): pd.DataFrame(each, columns=net.gen.index) for name, each in unit_values(study).items()}
+
+    for element, name, sign in (("sgen", "p_mw", 1), ("sgen", "q_mvar", 0), ("storage", "p_mw", -1)):
+        rows, values = net[element].index, shares(study, element) * net[element][name].to_numpy()
+        varies = rows.isin([row for each in study.profiles if each.element == element for row in each.index])
+        for each, given_mw in zip(study.resources, resource_mw(study).T, strict=True):
+            if each.element == element and sign:
+                values[:, rows == each.index], varies[rows == each.index] = 0.0 + sign * given_mw[:, None], True
+        tables[element, name] = pd.DataFrame(values[:, varies], columns=rows[varies])
+
     parts = [
         pd.DataFrame(
             {
-                "hour": np.repeat(np.arange(HOURS), len(index)),
+                "hour": np.repeat(horizon.hour, table.shape[1]),
                 "element": element,
-                "index": np.tile(index, HOURS),
+                "index": np.tile(table.columns, horizon.steps),
                 "variable": variable,
-                "value": values.ravel(),
+                "value": table.to_numpy().ravel(),
             }
         )
-        for element, index, variable, values in (
-            ("load", load.index, "p_mw", p_mw),
-            ("load", load.index, "q_mvar", q_mvar),
-            *(("gen", study.grid.unit_index, *column) for column in unit_values(study).items()),
-        )
+        for (element, variable), table in tables.items()
+        if table.size
     ]
     return pd.concat(parts).sort_values("hour", kind="stable")
 
@@ -230,7 +254,10 @@ def _write_vehicles(result: Result, path: Path) -> list[str]:
     except InputError:
         if result.status not in ("infeasible", "not_converged"):
             raise
-        pairs = zip(fleets(result.study), result.schedule_mw.T, strict=True)
-        write_vehicles(result.study, np.column_stack([nearest_mw(*pair) for pair in pairs]), path)
+        nearest = np.empty_like(result.schedule_mw)
+        for position, power_mw in enumerate(result.schedule_mw.T):
+            others, cohorts_mw = charging_only(result.study, position)
+            nearest[:, position] = cohorts_mw + nearest_mw(others, power_mw - cohorts_mw)
+        write_vehicles(result.study, nearest, path)
         return ["The vehicles cannot follow this schedule; vehicles.parquet holds the nearest one that they can."]
     return []

@@ -28,7 +28,7 @@ def test_every_vehicle_gets_its_need_from_a_schedule_on_many_faces(per_vehicle, 
 
 
 def test_the_file_holds_every_vehicle_across_batches(study_of, per_vehicle, tmp_path, monkeypatch):
-    monkeypatch.setattr(sharing, "_BATCH_ROWS", 100)
+    monkeypatch.setattr(sharing, "_BATCH_VALUES", 2400)
     rng = np.random.default_rng(0)
     fleets = [sample_fleet(700, FleetModel(), rng), make_fleet([], [], [], []), per_vehicle.random_fleet(rng)]
     study = study_of(*fleets)

@@ -14,7 +14,7 @@ from evlab.readers.grids.draft import TINY, Draft, labels, refuse
 _LEAST_Z_PU = 4e-8  # with less, rounding alone keeps a power flow's mismatch above its tolerance
 _FILLERS = {"in_service": True, "controllable": False, "current_source": True, "max_step": 1}
 _OPTIONAL = [  # groups of columns that are left out when blank
-    *product(["bus"], ["fused_with", "case_vn_kv", "nminus1"]),
+    *product(["bus"], ["area", "fused_with", "case_vn_kv", "nminus1"]),
     *product(["line", "trafo"], ["^tap2", "switch_mva", "case_ends"]),
 ]
 

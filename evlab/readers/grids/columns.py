@@ -50,7 +50,9 @@ _TAP = "tap_neutral tap_min tap_max tap_step_percent tap_step_degree tap_pos"
 _PHASES = _table("bus", scaling=1.0, p_a_mw=0.0, p_b_mw=0.0, p_c_mw=0.0, q_a_mvar=0.0, q_b_mvar=0.0, q_c_mvar=0.0)
 
 COLUMNS: dict[str, dict[str, Any]] = {
-    "bus": _table("vn_kv", f"{_VOLTAGES} min_vm_nminus1_pu max_vm_nminus1_pu case_vn_kv", "type zone geo fused_with"),
+    "bus": _table(
+        "vn_kv", f"{_VOLTAGES} min_vm_nminus1_pu max_vm_nminus1_pu case_vn_kv", "type zone area geo fused_with"
+    ),
     "line": _table(
         "from_bus to_bus length_km r_ohm_per_km x_ohm_per_km c_nf_per_km",
         f"max_i_ka switch_mva {_LOADING}",

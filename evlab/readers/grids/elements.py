@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 
+from evlab.changes import NOT_A_FARM
 from evlab.errors import WARNING
 from evlab.readers.grids.branches import add_branches
 from evlab.readers.grids.draft import UNLIMITED, Draft, check_size, labels, refuse
@@ -83,7 +84,15 @@ def _motor(draft: Draft, kind: str, table: pd.DataFrame) -> None:
 
 def _storage(draft: Draft, kind: str, table: pd.DataFrame) -> None:
     names = labels(kind, table)
-    draft.add("sgen", name=names, bus=table.bus, p_mw=-table.p_mw, q_mvar=-table.q_mvar, scaling=table.scaling)
+    draft.add(
+        "sgen",
+        name=names,
+        type=NOT_A_FARM,
+        bus=table.bus,
+        p_mw=-table.p_mw,
+        q_mvar=-table.q_mvar,
+        scaling=table.scaling,
+    )
 
 
 def _phases(draft: Draft, kind: str, table: pd.DataFrame) -> None:

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from evlab.changes import NOT_A_FARM
 from evlab.readers.grids.draft import UNLIMITED, Draft, labels
 
 NO_COST = '{"polynomial": []}'
@@ -23,7 +24,7 @@ def settle_loads(draft: Draft) -> None:
     negative = draft["load"][draft["load"].p_mw < 0]
     if len(negative):
         injected = {"p_mw": -negative.p_mw, "q_mvar": -negative.q_mvar}
-        draft.add("sgen", name=negative.name, bus=negative.bus, **injected)
+        draft.add("sgen", name=negative.name, type=NOT_A_FARM, bus=negative.bus, **injected)
         draft["load"] = draft["load"].drop(negative.index)
         what = "Negative loads are fixed injections, which do not follow the load profile, at buses"
         draft.note(what, draft.bus_names(negative.bus))

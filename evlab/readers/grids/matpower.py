@@ -130,6 +130,7 @@ def _add_buses(draft: Draft, bus: pd.DataFrame, branch: pd.DataFrame) -> None:
         case_vn_kv=bus.BASE_KV,
         type="b",
         zone=bus.ZONE,
+        area=_names(bus.BUS_AREA),
         min_vm_pu=bus.VMIN,
         max_vm_pu=bus.VMAX,
     )

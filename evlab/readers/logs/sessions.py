@@ -9,7 +9,7 @@ import pandas as pd
 
 from evlab.errors import InputError
 from evlab.fleet import Fleet, make_fleet
-from evlab.quantities import HOURS, Floats
+from evlab.quantities import DAY_H, Floats
 from evlab.readers.logs.columns import LogColumns, find_columns, looks_like_log
 from evlab.readers.logs.energy import logged_energy, read_energy, read_power
 from evlab.readers.logs.intervals import add_up, find_sessions
@@ -57,7 +57,7 @@ class ChargingLog:
             "skipped": {str(reason): int(count) for reason, count in self.skipped.reason.value_counts().items()},
             "skipped_energy_kwh": round(float(self.skipped.energy_kwh.sum()), 6),
             "days": self.days,
-            "stays_over_24_h": int((self.stay_h > HOURS).sum()),
+            "stays_over_24_h": int((self.stay_h > DAY_H).sum()),
             **self.reading,
             "notes": self.notes,
         }
@@ -136,12 +136,12 @@ def read_log(path: str | Path, options: LogOptions | None = None) -> ChargingLog
 
 def _charger_power(logged_kw: Floats, stay_h: Floats, kwh: Floats, options: LogOptions, notes: list[str]) -> Floats:
     """Never less than a row's own average over at most a day, so that no row loses energy when its stay is cut."""
-    stated_kw, average_kw = np.nan_to_num(logged_kw, nan=options.charger_kw), kwh / np.minimum(stay_h, HOURS)
+    stated_kw, average_kw = np.nan_to_num(logged_kw, nan=options.charger_kw), kwh / np.minimum(stay_h, DAY_H)
     for rows, what in (
         (np.isnan(logged_kw), f"Rows with no charger power, which get {options.charger_kw:g} kW"),
         (average_kw > stated_kw, "Rows whose power was raised to their own average"),
         (average_kw > _MAX_CHARGER_KW, f"Rows that average over {_MAX_CHARGER_KW:,} kW, whose times may be wrong"),
-        (stay_h > HOURS, "Stays cut to 24 h, with all their energy kept"),
+        (stay_h > DAY_H, "Stays cut to 24 h, with all their energy kept"),
     ):
         if rows.any():
             notes.append(f"{what}: {rows.sum():,}.")

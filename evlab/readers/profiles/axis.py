@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from evlab.errors import InputError
+from evlab.horizon import ONE_DAY, Horizon
 from evlab.quantities import Floats
 from evlab.readers.options import ProfileOptions
 from evlab.readers.profiles.ends import Labels, are_ends, find_utc_column
@@ -39,13 +41,14 @@ from evlab.readers.tables import (
     says_utc,
     site_clock,
 )
-from evlab.readers.zones import DAY_S
+from evlab.readers.zones import DAY_S, HOUR_S
 
 _HOUR = (
     r"((settlement|trading|delivery|opr|local|start|end) )?(hours?|hr|h|he|hb|hh|t|period|interval|time|timestep|step"
     r"|slot|stunde|heure|hora|ora|uur|timme|tunti|godzina|час|시간|시|小时|時)"
     r"( (ending|beginning|end|he|start|of day|of the day|index|no|number|id|h|utc|local|\d+))*"
 )
+_PERIOD = "period|interval|step|slot"
 _DAY_NAME = rf"{DATE}|^20\d\d[01]\d[0-3]\d$"
 _CALENDAR = (
     "year|month|week|weekday|day|date|hour|minute|second|time|stamp|clock|period|interval|quarter|epoch|unix|utc|gmt"
@@ -74,14 +77,14 @@ class Axis:
         return [*self.notes, f"Rows with no readable date, which were left out: {count}."]
 
 
-def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ()) -> Axis:
+def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = (), horizon: Horizon = ONE_DAY) -> Axis:
     """The axis of a table with a row per time. `values` are columns known to be no part of it."""
     stamps, dates, times, parts = _time_columns(table, options, values)
     columns, notes = (*stamps, *dates, *times, *parts.values()), list[str]()
     offset_s = np.full(len(table), np.nan)
     if not stamps and not times:
         day = _read_days(table, options, dates, parts, notes)
-        return Axis(day, _in_order(table, options, day, notes), offset_s, columns, 0, notes)
+        return Axis(day, _in_order(table, options, day, horizon, notes), offset_s, columns, 0, notes)
 
     split = bool(dates and times) and (_has_local(table, times) or not _has_local(table, stamps))
     stamped = bool(stamps) and not split
@@ -93,7 +96,10 @@ def read_axis(table: Table, options: ProfileOptions, values: Sequence[int] = ())
         seconds = np.where(read.unreadable | read.blank, np.nan, np.nan_to_num(read.clock_s))
     else:
         day = _read_days(table, options, dates, parts, notes)
-        seconds = label_seconds(table, cells, table.text(parts["minute"]) if "minute" in parts else None)
+        many_hours = day is None and horizon.days > 1 and not re.search(_PERIOD, table.labels[column])
+        seconds = label_seconds(
+            table, cells, table.text(parts["minute"]) if "minute" in parts else None, not many_hours
+        )
     seconds = on_steps(day, seconds)
     labels = Labels(column, stamped, day, seconds, offset_s)
     utc = None if day is None else find_utc_column(table, labels, values)
@@ -151,8 +157,15 @@ def _has_local(table: Table, columns: list[int]) -> bool:
     return not all(is_utc(table, column) for column in columns)
 
 
-def _in_order(table: Table, options: ProfileOptions, day: Floats | None, notes: list[str]) -> Floats:
+def _in_order(table: Table, options: ProfileOptions, day: Floats | None, horizon: Horizon, notes: list[str]) -> Floats:
     """With no column of times, the rows of a day start at midnight."""
+    if day is None and horizon.hours != ONE_DAY.hours:
+        try:
+            hours = horizon.hours_covered(len(table))
+        except InputError as error:
+            raise table.error(f"found no column of times, and the table {error}") from None
+        notes.append(f"There is no column of times, so the rows were taken in order, as {hours} hours from midnight.")
+        return np.arange(len(table), dtype=float) * (hours * HOUR_S / len(table))
     per_day = len(table) if day is None else int(np.median(np.unique(day, return_counts=True)[1]))
     if per_day not in (24, 48, 96, 144, 288):
         raise table.error(

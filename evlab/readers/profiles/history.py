@@ -10,9 +10,10 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from evlab.errors import WARNING, InputError
-from evlab.quantities import HOURS, Floats, Ints
+from evlab.horizon import Horizon
+from evlab.quantities import DAY_H, Floats, Ints
 from evlab.readers.options import ProfileOptions
-from evlab.readers.profiles.rows import BrokenDay
+from evlab.readers.profiles.rows import BrokenDay, order_day, without_extras
 from evlab.readers.profiles.series import Series, open_table, read_series, standby_note
 from evlab.readers.tables import Table, is_numeric, spell_day
 
@@ -20,21 +21,21 @@ MIN_HISTORY_DAYS = 30
 
 _FORECAST = r"forecast|day ahead|predict|prognos|prevision"
 _ACTUAL = r"actual|real ?time|measured|observed|outturn|reali[sz]ed"
-_SHIFTS_H = [*range(1, 27), *range(2 * HOURS, 8 * HOURS, HOURS)]  # any two time zones, and whole days up to a week
+_SHIFTS_H = [*range(1, 27), *range(2 * DAY_H, 8 * DAY_H, DAY_H)]  # any two time zones, and whole days up to a week
 _SHIFTED_DAYS = 0.7  # a shift counts if it cuts the errors on this share of the days
 _EVIDENT_CUT = 0.1  # and is evident if it cuts them by this share in all
 _COPY_ERROR = 0.002  # of the mean. No real forecast is this close in nine hours of ten
 _COPIED_DAYS = 0.1
-_NATURAL_SHIFTS_H = {1: 0.3, 7 * HOURS: 0.3}  # more for these: real forecasts lag by an hour, or lean on last week
+_NATURAL_SHIFTS_H = {1: 0.3, 7 * DAY_H: 0.3}  # more for these: real forecasts lag by an hour, or lean on last week
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Hourly means on the whole days that both files have, as shares of the rating, or for load with none in MW."""
+    """Each step's mean on the whole days that both files have, as shares of the rating, or for load with none in MW."""
 
     dates: NDArray[np.datetime64]  # (days,), rising
-    forecast: Floats  # (days, hours)
-    actual: Floats  # (days, hours)
+    forecast: Floats  # (days, steps)
+    actual: Floats  # (days, steps)
     notes: list[str]
 
 
@@ -44,14 +45,15 @@ def read_history(
     options: ProfileOptions | None = None,
     capacity_mw: float | None = None,
     actual_options: ProfileOptions | None = None,
+    step_minutes: int = 60,
 ) -> History:
     """Read two profiles, which may be two columns of one file. Give `capacity_mw` for wind; without it they are load.
 
     `options` serves both files unless `actual_options` is given. Its `day` is ignored.
     """
-    options = options or ProfileOptions()
-    forecast, notes = _whole_days(forecast_path, options, capacity_mw, _FORECAST)
-    actual, more = _whole_days(actual_path, actual_options or options, capacity_mw, _ACTUAL)
+    options, one_day = options or ProfileOptions(), Horizon(step_minutes)
+    forecast, notes = _whole_days(forecast_path, options, capacity_mw, _FORECAST, one_day)
+    actual, more = _whole_days(actual_path, actual_options or options, capacity_mw, _ACTUAL, one_day)
     files, notes = " and ".join(dict.fromkeys(map(str, (forecast_path, actual_path)))), notes + more
     days = np.array(sorted(forecast.keys() & actual.keys()), dtype=np.int64)
     spans = [f"{len(each):,} from {spell_day(min(each))} to {spell_day(max(each))}" for each in (forecast, actual)]
@@ -64,7 +66,8 @@ def read_history(
             f"and needs at least {MIN_HISTORY_DAYS}. {counts} Export a longer period. {' '.join(notes)}".strip()
         )
     both = [np.array([each[day] for day in days]) for each in (forecast, actual)]
-    if fault := _mismatch(files, days, both[0], both[1], notes):
+    hourly = [each.reshape(len(days), DAY_H, -1).mean(axis=2) for each in both]
+    if fault := _mismatch(files, days, hourly[0], hourly[1], notes):
         raise InputError(f"{files}: {fault}.")
     alone = len(forecast.keys() ^ actual.keys())
     notes.append(
@@ -74,9 +77,9 @@ def read_history(
 
 
 def _whole_days(
-    path: str | Path, options: ProfileOptions, capacity_mw: float | None, role: str
+    path: str | Path, options: ProfileOptions, capacity_mw: float | None, role: str, one_day: Horizon
 ) -> tuple[dict[int, Floats], list[str]]:
-    """The hourly means of each whole day, by its number since 1970, and a note on the file."""
+    """The steps of each whole day, by its number since 1970, and a note on the file."""
     table = open_table(path, options)
     options = options.model_copy(update={"day": None, "column": options.column or _named_for(table, role)})
     series = read_series(table, options, capacity_mw)
@@ -87,7 +90,7 @@ def _whole_days(
     whole, left_out, errors, standby = {}, defaultdict(list), [], 0
     for day, values in zip(days.tolist(), np.split(order, firsts[1:]), strict=True):
         try:
-            whole[day], count = _hourly(series, values, spell_day(day))
+            whole[day], count = _day(series, values, spell_day(day), one_day)
             standby += count
         except BrokenDay as error:
             left_out[error.reason].append(spell_day(day))
@@ -101,11 +104,12 @@ def _whole_days(
     return whole, table.report(notes, f", {series.name}")
 
 
-def _hourly(series: Series, values: Ints, date: str) -> tuple[Floats, int]:
-    day, standby = series.day(values, date, [])
+def _day(series: Series, values: Ints, date: str, one_day: Horizon) -> tuple[Floats, int]:
+    values = without_extras(series.axis, values, series.blank, [])
+    day, standby = series.values(order_day(series.table, series.axis, values, series.blank, date))
     if series.capacity_mw is None and not day.all():  # some exports write a gap so
         raise BrokenDay(series.table.error(f"the load in {series.name} is 0 at some time on {date}."), "a load of 0")
-    return day.mean(axis=1) / (series.base or 1), standby
+    return one_day.fit(day) / (series.base or 1), standby
 
 
 def _named_for(table: Table, role: str) -> str | None:
@@ -159,7 +163,7 @@ def _copied_share(forecast: Floats, actual: Floats) -> float:
 
 def _best_shift(days: Ints, forecast: Floats, actual: Floats) -> tuple[float, int]:
     """The largest share of the errors' root mean square that a shift of the outcome removes, and its hours."""
-    hours = days[:, None] * HOURS + np.arange(HOURS)
+    hours = days[:, None] * DAY_H + np.arange(DAY_H)
     outcome = pd.Series(actual.ravel(), hours.ravel())
     bias, found = (actual - forecast).mean(), []
     for shift in (sign * size for size in _SHIFTS_H for sign in (1, -1)):

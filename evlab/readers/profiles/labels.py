@@ -21,8 +21,8 @@ def hour_columns(table: Table) -> list[int]:
     return columns.tolist() if len(columns) >= 23 and np.nanmin(seconds) <= HOUR_S else []
 
 
-def label_seconds(table: Table, cells: Texts, minutes: Texts | None) -> Floats:
-    """Seconds for labels such as 7, HE07, 07:00, 7 AM, 07-08, 0700 or the period 15 of 48."""
+def label_seconds(table: Table, cells: Texts, minutes: Texts | None, periods: bool = True) -> Floats:
+    """Seconds for labels such as 7, HE07, 07:00, 7 AM, 07-08, 0700 or, with `periods`, the period 15 of 48."""
     if not matches(cells, r"(?i):|[ap]\.?m").any():
         seconds = map_distinct(cells, _label)
         numbers = np.unique(seconds[np.isfinite(seconds)]) / HOUR_S
@@ -31,7 +31,7 @@ def label_seconds(table: Table, cells: Texts, minutes: Texts | None) -> Floats:
         if len(numbers) >= 20 and 2300 <= numbers[-1] <= 2400 and (numbers % 100 < 60).all():
             hours, rest = np.divmod(seconds / HOUR_S, 100)
             return hours * HOUR_S + rest * 60
-        for per_day in (48, 96, 144, 288):
+        for per_day in (48, 96, 144, 288) * periods:
             if 0.9 * per_day <= len(numbers) <= 1.05 * per_day and 0.9 * per_day <= numbers[-1] <= 1.05 * per_day:
                 return seconds * 24 / per_day
         return seconds

@@ -1,4 +1,4 @@
-"""A series of load or wind, from a short table or a long export, and one day of it as 24 shares."""
+"""A series of load or wind, from a short table or a long export, and a study's days of it as shares."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,11 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from evlab.errors import InputError
-from evlab.quantities import Bools, Floats, Ints
+from evlab.horizon import ONE_DAY, Horizon
+from evlab.quantities import DAY_H, Bools, Floats, Ints
 from evlab.readers.options import ProfileOptions
 from evlab.readers.profiles.axis import Axis, day_columns, is_time_name, read_axis, read_tall_axis, read_wide_axis
+from evlab.readers.profiles.days import horizon_rows
 from evlab.readers.profiles.labels import counts_hours, hour_columns
-from evlab.readers.profiles.rows import BrokenDay, order_day, pick_day, without_extras
+from evlab.readers.profiles.rows import BrokenDay
 from evlab.readers.tables import (
     Numbers,
     Quantity,
@@ -62,17 +64,16 @@ class Series:
 
     @property
     def base(self) -> float | None:
-        """What counts as a share of 1, in the units of `day`. None for a load in MW with no rating."""
+        """What counts as a share of 1, in the units of `values`. None for a load in MW with no rating."""
         return (self.options.rating_mw or self.capacity_mw) if self.is_power else 1 / self.unit.size
 
     def factor(self, steps: int) -> float:
         """From a value as written to MW, with this many steps in an hour; 1 if the values are not power."""
         return self.unit.factor(_MVA if self.unit.kind == _MVA.kind else _MW, 1 / steps) if self.is_power else 1.0
 
-    def day(self, values: Ints, date: str | None, notes: list[str]) -> tuple[Floats, int]:
-        """One whole day, of shape (hours, steps), in MW if it is power; and how many values were a standby draw."""
+    def values(self, values: Ints) -> tuple[Floats, int]:
+        """Those of whole days, of shape (hours, steps), in MW if they are power; and how many were a standby draw."""
         table, columns = self.table, np.array(self.columns)
-        values = order_day(table, self.axis, without_extras(self.axis, values, self.blank, notes), self.blank, date)
         rows, places = np.divmod(values, len(columns))
         factor, day, standby = self.factor(rows.shape[1]), np.empty(rows.shape), 0
         least = -_STANDBY_SHARE * (self.base or 0) / factor if self.capacity_mw else 0
@@ -87,8 +88,11 @@ class Series:
         return day, standby
 
 
-def read_series(table: Table, options: ProfileOptions, capacity_mw: float | None) -> Series:
-    """The series that the settings name, or the only one. It may have a column for each hour, or for each day."""
+def find_series(table: Table, options: ProfileOptions, horizon: Horizon) -> tuple[Table, Axis, list[int]]:
+    """The rows, axis and columns of the series that the settings name, or of the only one.
+
+    It may have a column for each hour, or for each day.
+    """
     table.refuse_overfull()
     if options.where:
         table = _keep_rows(table, options.where)
@@ -103,14 +107,36 @@ def read_series(table: Table, options: ProfileOptions, capacity_mw: float | None
         columns, axis = days, read_tall_axis(table, options, days)
     else:
         columns = [table.find(options.column, "column")] if options.column else []
-        axis = read_axis(table, options, columns)
+        axis = read_axis(table, options, columns, horizon)
         columns = columns or [_only_column(table, axis)]
-    table = _titled(table, [options.where or ""])
+    if not options.column:
+        axis.notes.extend(table.unread([*columns, *axis.columns, *unit_columns(table)]))
+    return _titled(table, [options.where or ""]), axis, columns
+
+
+def study_rows(
+    table: Table, axis: Axis, options: ProfileOptions, horizon: Horizon, blank: Bools, notes: list[str]
+) -> Ints:
+    """The values for a horizon, from the profile's own `day` or else the horizon's start."""
+    if options.day and axis.day is None:
+        raise table.error(
+            f"day = {options.day} is set, but no dates were found. {table.describe()} If it holds just that day, "
+            f"remove the setting. To name its columns of dates and times, {options.remedy('time')}."
+        )
+    rows = horizon_rows(table, axis, horizon, options.day or horizon.start, np.ones_like(blank), blank, notes)
+    if len(rows) == DAY_H and horizon.days > 1:
+        notes.append("It has one day, which is repeated.")
+    if len(rows) != horizon.hours and horizon.clock_change and axis.day is not None:
+        notes.append("Its days have no clock change, so it follows the study's clock: an hour is skipped or repeated.")
+    return rows
+
+
+def read_series(table: Table, options: ProfileOptions, capacity_mw: float | None, horizon: Horizon = ONE_DAY) -> Series:
+    """A series of power or of shares."""
+    table, axis, columns = find_series(table, options, horizon)
     quantities = [read_quantity(table, c, _KINDS, _without_names(table.names[c]), options.unit) for c in columns]
     unit = _unit(quantities, options, wind=capacity_mw is not None)
     numbers = [each.to(unit) for each in quantities]
-    if not options.column:
-        axis.notes.extend(table.unread([*columns, *axis.columns, *unit_columns(table)]))
     blank = np.column_stack([each.blank for each in numbers]).ravel()
     series = Series(table, axis, columns, numbers, blank, unit, options, capacity_mw)
     if options.rating_mw and not series.is_power:
@@ -132,28 +158,39 @@ def standby_note(count: int) -> list[str]:
 
 
 def read_profile(
-    path: str | Path, options: ProfileOptions | None = None, capacity_mw: float | None = None
+    path: str | Path,
+    options: ProfileOptions | None = None,
+    capacity_mw: float | None = None,
+    horizon: Horizon = ONE_DAY,
 ) -> tuple[Floats, list[str]]:
-    """Hourly shares of shape (24,), and notes on how the file was read. Give `capacity_mw` for wind.
+    """A share for each step, and notes on how the file was read. Give `capacity_mw` for a wind or solar farm.
 
-    Power becomes a share of `rating_mw` if that is set; otherwise of the capacity for wind, and of the day's
+    Power becomes a share of `rating_mw` if that is set; otherwise of the capacity for a farm, and of the horizon's
     peak for load.
     """
     options = options or ProfileOptions()
-    series = read_series(open_table(path, options), options, capacity_mw)
+    series = read_series(open_table(path, options), options, capacity_mw, horizon)
     table, notes = series.table, series.axis.account(series.table)
-    values, standby = series.day(*pick_day(table, series.axis, options.day, np.ones_like(series.blank)), notes)
-    hourly, steps = values.mean(axis=1), values.shape[1]
-    if capacity_mw is None and not hourly.any():
+    values, standby = series.values(study_rows(table, series.axis, options, horizon, series.blank, notes))
+    power, steps = horizon.fit(values), values.shape[1]
+    if capacity_mw is None and not power.any():
         raise table.error(f"the load in {series.name} is 0 all day. Choose another column or day.")
-    base = series.base or hourly.max()
+    base = series.base or power.max()
     notes += standby_note(standby) + [f"Each hour is made of {steps} values."] * (steps > 1)
     notes += ["Read as percentages."] * (not series.is_power and base != 1)
     if series.is_power:
-        what = "rating_mw" if options.rating_mw else "the farm's capacity" if capacity_mw else "the day's peak"
+        what = (
+            "rating_mw"
+            if options.rating_mw
+            else "the farm's capacity"
+            if capacity_mw
+            else "its peak"
+            if horizon.days > 1
+            else "the day's peak"
+        )
         notes.append(
-            f"Read in {series.unit}: a peak of {hourly.max():,.2f} MW in hour {hourly.argmax()} and "
-            f"{hourly.sum():,.2f} MWh. A share of 1 is {what}, {base:,.2f} MW."
+            f"Read in {series.unit}: a peak of {power.max():,.2f} MW in hour {horizon.hour[power.argmax()]:g} and "
+            f"{horizon.energy(power):,.2f} MWh. A share of 1 is {what}, {base:,.2f} MW."
         )
         most_mw = max(np.nanmax(each.values, initial=0) for each in series.numbers) * series.factor(steps)
         if capacity_mw and not options.rating_mw and not 0.5 * base < most_mw <= base:
@@ -161,8 +198,9 @@ def read_profile(
                 f"The file's highest value is {most_mw:,.1f} MW. If it is for a farm of another size, give that "
                 "farm's capacity as rating_mw in the study."
             )
-    shares = (hourly / base).clip(max=1 if capacity_mw else np.inf)
-    return shares, table.report(notes, f", {series.name}{f' on {options.day}' if options.day else ''}")
+    first = None if series.axis.day is None else options.day or horizon.start
+    shares = (power / base).clip(max=1 if capacity_mw else np.inf)
+    return shares, table.report(notes, f", {series.name}{f' on {first}' if first else ''}")
 
 
 def _keep_rows(table: Table, where: str) -> Table:

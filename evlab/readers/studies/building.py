@@ -1,8 +1,9 @@
 """Turn a study file, and the files that it names, into a `Study`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 from pandapower import pandapowerNet
@@ -12,19 +13,21 @@ from evlab.errors import InputError, errors_at
 from evlab.generation.adequacy import check_adequacy
 from evlab.generators import Commitment, Generation
 from evlab.grid import Grid
-from evlab.quantities import HOURS, Floats
+from evlab.horizon import Horizon
 from evlab.readers.grids import read_network
 from evlab.readers.logs import read_log
-from evlab.readers.options import LogOptions, ProfileOptions
-from evlab.readers.profiles import read_profile
+from evlab.readers.options import LogOptions
+from evlab.readers.profiles.days import ClocksChange
 from evlab.readers.schedules import read_forecast_table
+from evlab.readers.studies import resources
 from evlab.readers.studies.generators import build_generation, lost_units, units_table, with_unit_limits
-from evlab.readers.studies.keys import AllowanceKeys, ShapeKeys, StudyKeys
+from evlab.readers.studies.keys import AllowanceKeys, StudyKeys
 from evlab.readers.studies.notes import on_changes, still_true
 from evlab.readers.studies.parsing import check_keys, file_beside, read_keys
+from evlab.readers.studies.shapes import Shapes
 from evlab.readers.studies.uncertainty import build_uncertainty
 from evlab.sampling import sample_fleet
-from evlab.study import Aggregator, Allowance, Margins, Study, WindFarm, check_energy
+from evlab.study import Aggregator, Allowance, Margins, Study, check_energy
 
 
 def load_study(
@@ -34,13 +37,20 @@ def load_study(
     vehicles: int | None = None,
     weights: Sequence[float] | None = None,
     commitment: str | Path | None = None,
+    settings: Mapping[str, Any] | None = None,
 ) -> Study:
     """Read a study: a TOML file, a folder that holds `study.toml`, or `"paper"` for the bundled one.
 
     `seed` and `weights` replace the study's own, and `vehicles` the size of every sampled or logged fleet.
     `commitment` replaces that of `[generation]`; a table's path is then relative to the current folder.
+    `settings` holds any other keys, as in `{"time": {"step_minutes": 15}}`. Its tables are merged with the file's.
     """
     path, tables, keys, notes = read_keys(path_or_name)
+    if settings is not None:
+        if not isinstance(settings, Mapping):
+            raise InputError(f'settings is {settings!r}; give sections of keys, as {{"time": {{"days": 3}}}}.')
+        with errors_at("in the settings given in place of the study's own"):
+            keys = check_keys(tables := _merged(tables, settings))
     if seed is not None:
         tables["seed"] = np.asarray(seed).tolist()
     if weights is not None:
@@ -62,18 +72,43 @@ def load_study(
         case = keys.grid.case
         with errors_at("[grid] case"):
             source = case if case.isidentifier() else file_beside(path.parent, case)
-            farms = tuple(str(farm.bus) for farm in keys.wind)
+            farms = tuple(str(farm.bus) for farm in keys.wind if not farm.keep_units)
             net, assumed = read_network(source, separate_units=keys.generation is not None, wind_buses=farms)
         return build_study(keys, path, net, notes + assumed)
 
 
+def _merged(own: Any, given: Any) -> Any:
+    """A table gains the keys that are given, and loses those given as None. Anything else is replaced."""
+    if isinstance(given, Mapping):
+        own = own if isinstance(own, dict) else {}
+        merged = own | {key: _merged(own.get(key), value) for key, value in given.items()}
+        return {key: value for key, value in merged.items() if value is not None}
+    if isinstance(given, list | tuple):
+        return [_merged(None, each) for each in given]
+    return given.tolist() if hasattr(given, "tolist") else str(given) if isinstance(given, Path) else given
+
+
 def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequence[str] = ()) -> Study:
     """The study that the keys of the file at `path` describe, on a case that has been read already."""
-    folder = path.parent
-    notes: list[str] = []
-    net = _changed(case, keys)
-    farms = [int(net.gen.index[net.gen.bus == changes.find_bus(net, farm.bus)][0]) for farm in keys.wind]
-    net, generation = _generators(keys, net, farms, folder, notes)
+    with errors_at("[time]"):
+        horizon = keys.time.horizon()
+    try:
+        return _build(keys, path, case, earlier_notes, horizon)
+    except ClocksChange as found:  # with no zone stated, it is the profiles that know
+        if keys.time.timezone:
+            raise
+        return _build(keys, path, case, earlier_notes, replace(horizon, clock_change=found.change))
+
+
+def _build(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequence[str], horizon: Horizon) -> Study:
+    folder, notes = path.parent, list(_on_time(horizon))
+    shapes, net = Shapes(folder, horizon, notes), _changed(case, keys)
+    load_factor, zones = shapes.load(keys.load, case)
+    wind, solar = tuple(resources.wind_farms(net, keys, shapes)), tuple(resources.solar_farms(net, keys, shapes))
+    with errors_at("[tariff]"):
+        tariff = shapes.tariff(keys.tariff) if keys.tariff else None
+    farms = [farm.gen for farm in wind]
+    net, generation = _generators(keys, net, farms, horizon, folder, notes)
     with errors_at("[security] unit_outages"):
         unit_outages = lost_units(keys.security.unit_outages, net, farms)
     grid = Grid.from_net(net)
@@ -81,18 +116,9 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     notes[:0] = [*still_true(earlier_notes, keys, grid), *on_changes(case, keys)]
     with errors_at("[security] outages"):
         outages = None if keys.security.outages is None else _outages(keys.security.outages, net, grid)
-    with errors_at("[load]"):
-        load_factor = keys.load.scale * _shape(keys.load, folder, notes)
-        if not load_factor.any():
-            raise InputError("the load is zero in every hour. Give a share above 0 for at least one.")
-    wind = []
-    for farm, gen in zip(keys.wind, farms, strict=True):
-        with errors_at(f"wind farm at bus {farm.bus}"):
-            wind.append(
-                WindFarm(gen, farm.capacity_mw, farm.capacity_mw * _shape(farm, folder, notes, farm.capacity_mw))
-            )
-    aggregators = tuple(_aggregators(keys, net, folder, notes))
-    check_energy(aggregators, keys.objective.energy)
+    aggregators, objective = tuple(_aggregators(keys, net, horizon, folder, notes)), keys.objective
+    energy = "vehicle" if keys.discharges and "energy" not in objective.model_fields_set else objective.energy
+    check_energy(aggregators, energy, horizon)
     uncertainty = build_uncertainty(keys, folder, notes)
     security, (voltage, losses, deviation) = keys.security, keys.objective.weights
     waive = security.waiver_allowance is not None if security.waive is None else security.waive
@@ -101,11 +127,11 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         net=net,
         grid=grid,
         load_factor=load_factor,
-        wind=tuple(wind),
+        wind=wind,
         aggregators=aggregators,
         weights=(voltage, losses, deviation),
         scaling=keys.objective.scaling,
-        energy=keys.objective.energy,
+        energy=energy,
         dispatch=keys.grid.dispatch,
         listed_outages=outages,
         waiver=Allowance(**(security.waiver_allowance or AllowanceKeys()).given()) if waive else None,
@@ -117,6 +143,12 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
         generation=generation,
         saturation=keys.grid.saturation,
         ratings=keys.grid.ratings,
+        horizon=horizon,
+        profiles=(*zones, *solar),
+        resources=tuple(resources.decided(net, keys)),
+        tariff_usd_per_mwh=tariff,
+        bill_weight=objective.bill_weight,
+        curtailment_weight=objective.curtailment_weight,
     )
     if generation is not None:
         with errors_at("[generation]"):
@@ -124,8 +156,16 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
     return study
 
 
+def _on_time(horizon: Horizon) -> Iterator[str]:
+    if change := horizon.clock_change:
+        yield (
+            f"The clocks go {'forward' if change.by_h > 0 else 'back'} {change.after_h} h after the start, so the "
+            f"study has {horizon.hours} hours. Its tables count hours since the start, not those of the clock."
+        )
+
+
 def _generators(
-    keys: StudyKeys, net: pandapowerNet, farms: list[int], folder: Path, notes: list[str]
+    keys: StudyKeys, net: pandapowerNet, farms: list[int], horizon: Horizon, folder: Path, notes: list[str]
 ) -> tuple[pandapowerNet, Generation | None]:
     if (own := keys.generation) is None:
         return net, None
@@ -137,7 +177,7 @@ def _generators(
             f'[generation] commitment is "{Path(own.commitment).name}". '
             'Give "all_on", "in_advance", "joint", or a table\'s file name such as "on.csv".'
         )
-    return net, build_generation(own, keys.objective.cost_weight, net, given, farms, table, notes)
+    return net, build_generation(own, keys.objective, horizon, net, given, farms, table, notes)
 
 
 def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
@@ -153,12 +193,7 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
             net = changes.with_ratings(net, grid.ratings_mva)
     if grid.emergency_rating:
         net = changes.with_emergency_rating(net, grid.emergency_rating)
-    farms: dict[int, object] = {}
-    for farm in keys.wind:
-        with errors_at("[[wind]]"):
-            if (first := farms.setdefault(changes.find_bus(net, farm.bus), farm.bus)) != farm.bus:
-                raise InputError(f"a closed switch makes buses {first} and {farm.bus} one. Join their farms into one.")
-            net = changes.with_wind_farm(net, farm.bus, farm.capacity_mw, farm.reactive_range)
+    net = resources.with_resources(net, keys)
     if grid.voltage_setpoint:
         net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)
     if grid.dispatch == "case" and net.gen.p_mw.sum() <= 0:
@@ -192,25 +227,19 @@ def _outages(names: list[str], net: pandapowerNet, grid: Grid) -> tuple[int, ...
     return tuple(sorted(positions))
 
 
-def _shape(keys: ShapeKeys, folder: Path, notes: list[str], capacity_mw: float | None = None) -> Floats:
-    if not keys.profile:
-        return np.array(keys.values) if keys.values else np.ones(HOURS)
-    options = ProfileOptions(**keys.options(ProfileOptions))
-    shares, assumed = read_profile(file_beside(folder, keys.profile), options, capacity_mw)
-    notes += assumed
-    return shares
-
-
-def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[str]) -> Iterator[Aggregator]:
+def _aggregators(
+    keys: StudyKeys, net: pandapowerNet, horizon: Horizon, folder: Path, notes: list[str]
+) -> Iterator[Aggregator]:
     streams = np.random.default_rng(keys.seed).spawn(len(keys.aggregator))  # one fleet's size never moves another
     model = keys.fleet.model()
     logs = {}  # a log that several aggregators share is read once
     for each, rng in zip(keys.aggregator, streams, strict=True):
         with errors_at(f'aggregator "{each.name}"'):
-            cars = None
+            cars, own = None, keys.fleet.of(each)
             if each.table:
                 names = [other.name for other in keys.aggregator]
-                forecast = read_forecast_table(file_beside(folder, each.table), each.name, notes, names)
+                forecast = read_forecast_table(file_beside(folder, each.table), each.name, notes, names, horizon)
+                forecast = forecast.taking_part(own.participation)
             else:
                 if each.log:
                     source = file_beside(folder, each.log), LogOptions(**each.options(LogOptions))
@@ -220,8 +249,9 @@ def _aggregators(keys: StudyKeys, net: pandapowerNet, folder: Path, notes: list[
                     cars = logs[source].fleet(each.vehicles)
                 else:
                     cars = sample_fleet(each.vehicles or 0, model, rng)
-                flexibility = keys.fleet.flexibility if each.flexibility is None else each.flexibility
-                forecast = fleet.forecast(cars, flexibility)
+                battery = fleet.Battery(model.battery_kwh, model.efficiency, model.charge_to, own.min_soc)
+                cars = cars.over(horizon).divided(own.participation, own.v2g_share, battery)
+                forecast = fleet.forecast(cars, own.flexibility)
             if not forecast.forecast_mw.any():
                 raise InputError("its forecast has no energy in any hour. Give it some charging, or remove it.")
         row = int(net.load.index[net.load.name == each.name][0])

@@ -10,11 +10,12 @@ from pandapower import pandapowerNet
 
 from evlab.errors import WARNING, InputError, errors_at
 from evlab.generators import COSTS, TIMING, Generation, Units
+from evlab.horizon import Horizon
 from evlab.quantities import Floats
 from evlab.readers.grids import unit_costs, unit_names
-from evlab.readers.studies.keys import GenerationKeys
+from evlab.readers.studies.keys import GenerationKeys, ObjectiveKeys
 from evlab.readers.tables import listing
-from evlab.readers.units import COLUMNS, LIMITS, read_commitment, read_units
+from evlab.readers.units import CO2, COLUMNS, LIMITS, read_commitment, read_units
 
 
 def units_table(
@@ -43,7 +44,8 @@ def with_unit_limits(net: pandapowerNet, given: pd.DataFrame) -> pandapowerNet:
 
 def build_generation(
     keys: GenerationKeys,
-    cost_weight: float,
+    objective: ObjectiveKeys,
+    horizon: Horizon,
     net: pandapowerNet,
     given: pd.DataFrame,
     wind: Collection[int],
@@ -54,7 +56,7 @@ def build_generation(
     scheduled = ~net.gen.index.isin(wind)
     costs = dict(_costs(net, given))
     if free := given.unit[scheduled & (net.gen.max_p_mw > 0) & ~net.gen.index.isin(costs)].tolist():
-        if cost_weight or keys.commitment in ("in_advance", "joint"):
+        if objective.cost_weight or keys.commitment in ("in_advance", "joint"):
             raise InputError(
                 f"[generation]: the case gives no cost for the units {listing(free)}. "
                 'Give each a usd_per_mwh in a table, and name it with units = "FILE".'
@@ -72,12 +74,15 @@ def build_generation(
     for row in given.index[must_run & (timing.initial_h < 0) & (-timing.initial_h < timing.min_down_h)]:
         off = f"it has been off for {-timing.initial_h[row]:g} h, and its min_down_h is {timing.min_down_h[row]:g}"
         raise _fault(given, row, f"must run, but cannot start in hour 0: {off}. Change must_run or initial_h.")
+    co2 = _emissions(given, scheduled & (net.gen.max_p_mw > 0), objective.carbon_usd_per_t, notes)
+    carbon = objective.carbon_usd_per_t * given[CO2].fillna(0)
     units = Units(
         tuple(given.unit),
         scheduled,
-        tuple(costs.get(row, np.zeros((1, 3))) for row in net.gen.index),
+        tuple(costs.get(row, np.zeros((1, 3))) + np.array([0, carbon[row], 0]) for row in net.gen.index),
         **{column: timing[column].to_numpy(float) for column in TIMING},
         must_run=must_run.to_numpy(bool),
+        co2_t_per_mwh=co2,
     )
     settings = keys.model_dump(exclude={"units"})
     if keys.voltage_range_pu:
@@ -87,8 +92,8 @@ def build_generation(
             raise InputError(f"[generation] voltage_range_pu is outside the limits of bus {name}. Widen it.")
     if table:
         with errors_at("[generation] commitment"):
-            settings["commitment"] = read_commitment(table, units.names, notes)
-    return Generation(units, cost_weight=cost_weight, **settings)
+            settings["commitment"] = read_commitment(table, units.names, notes, horizon)
+    return Generation(units, cost_weight=objective.cost_weight, carbon_usd_per_t=objective.carbon_usd_per_t, **settings)
 
 
 def lost_units(chosen: bool | list[str], net: pandapowerNet, wind: Collection[int]) -> tuple[int, ...]:
@@ -99,6 +104,18 @@ def lost_units(chosen: bool | list[str], net: pandapowerNet, wind: Collection[in
     for name in (name for name in chosen if name not in names):
         raise InputError(f'there is no unit "{name}". Units are named by their bus: {listing(names)}.')
     return tuple(sorted({names.index(name) for name in chosen}))
+
+
+def _emissions(given: pd.DataFrame, producing: pd.Series, usd_per_t: float, notes: list[str]) -> Floats | None:
+    if given[CO2].isna().all():
+        if usd_per_t:
+            raise InputError(
+                f"[objective] has a carbon_usd_per_t, but the units table gives no {CO2}. Add that column."
+            )
+        return None
+    if blank := given.unit[producing & given[CO2].isna()].tolist():
+        notes.append(f"{WARNING}Units with no {CO2} count as emitting nothing: {listing(blank)}.")
+    return given[CO2].fillna(0).to_numpy(float)
 
 
 def _costs(net: pandapowerNet, given: pd.DataFrame) -> Iterator[tuple[int, Floats]]:

@@ -52,7 +52,7 @@ def on_changes(case: pandapowerNet, keys: StudyKeys) -> Iterator[str]:
         held_mw = case.sgen.p_mw[(case.sgen.bus == bus) & (case.sgen.type == FIXED_UNIT)].sum()
         removed_mw = units.max_p_mw.clip(lower=0).sum() + held_mw
         held_voltage = (units.min_q_mvar < units.max_q_mvar).any()
-        if removed_mw or held_voltage:
+        if (removed_mw or held_voltage) and not farm.keep_units:
             mark = "" if 0 < _LIKE_SIZE * removed_mw <= farm.capacity_mw else WARNING
             yield f"{mark}{name} replaces the case's units there, which removes {removed_mw:,.6g} MW of capacity."
         if farm.reactive_range and not held_voltage:

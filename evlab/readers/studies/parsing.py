@@ -19,6 +19,7 @@ from evlab.readers.text import decode, read_bytes
 
 MAX_STUDY_BYTES = 1_000_000
 
+_REPEATED = ("wind", "solar", "storage", "zone", "aggregator", "class")  # tables in double brackets
 _RULES = {
     "greater_than": "must be above {gt:,}",
     "greater_than_equal": "must be at least {ge:,}",
@@ -27,6 +28,7 @@ _RULES = {
     "finite_number": "must be a finite number",
     "float_type": "must be a number, without quotes",
     "int_type": "must be a whole number, without quotes or a decimal point",
+    "date_type": "must be a date, as 2020-07-15",
     "bool_type": "must be true or false, without quotes",
     "string_type": "must be text in quotes",
     "string_too_short": "must not be empty",
@@ -132,7 +134,7 @@ def _explain(error: ErrorDetails, tables: dict[str, Any]) -> str:
     name = _place(place, tables)
     if kind == "value_error":
         return f"{name} {error['ctx']['error']}".strip()
-    if kind == "list_type" and isinstance(value, dict) and place[-1] in ("wind", "aggregator", "class"):
+    if kind == "list_type" and isinstance(value, dict) and place[-1] in _REPEATED:
         return f"write [[{'.'.join(map(str, place))}]] with double brackets, once for each."
     if value != value:
         kind = "finite_number"
@@ -175,7 +177,7 @@ def _sections(
 
 def _heading(at: tuple[str, ...]) -> str:
     name = ".".join(at)
-    return f"[[{name}]]" if at[-1] in ("wind", "aggregator", "class") else f"[{name}]"
+    return f"[[{name}]]" if at[-1] in _REPEATED else f"[{name}]"
 
 
 def _suggest(key: str, place: tuple[int | str, ...]) -> str:

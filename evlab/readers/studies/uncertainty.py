@@ -26,7 +26,7 @@ def build_uncertainty(keys: StudyKeys, folder: Path, notes: list[str]) -> Uncert
         with errors_at(f'the history of "{each.of}"'):
             if each.of not in known or names.count(each.of) > 1:
                 raise InputError(f'"of" must name one of {listing(known)}, and no two histories the same one.')
-            read.append(_read(each, folder, capacities_mw.get(each.of)))
+            read.append(_read(each, folder, capacities_mw.get(each.of), keys.time.step_minutes))
         notes += read[-1].notes
     dates = reduce(np.intersect1d, (each.dates for each in read))
     if len(dates) < MIN_HISTORY_DAYS:
@@ -44,8 +44,8 @@ def build_uncertainty(keys: StudyKeys, folder: Path, notes: list[str]) -> Uncert
     return Uncertainty(**given, history=ErrorHistory(names, sources, dates, np.stack(errors, axis=-1)))
 
 
-def _read(keys: HistoryKeys, folder: Path, capacity_mw: float | None) -> History:
+def _read(keys: HistoryKeys, folder: Path, capacity_mw: float | None, step_minutes: int) -> History:
     options = ProfileOptions(**keys.options(ProfileOptions))
     actual = options.model_copy(update={"column": keys.actual_column or keys.column})
     paths = file_beside(folder, keys.forecast), file_beside(folder, keys.actual)
-    return read_history(*paths, options, capacity_mw, actual)
+    return read_history(*paths, options, capacity_mw, actual, step_minutes)

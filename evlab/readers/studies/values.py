@@ -5,8 +5,6 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from evlab.quantities import HOURS
-
 # What pandas reads from a table as a number, a switch or a gap.
 _NOT_TEXT = re.compile(
     r"(?i:(\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity|true|false)"
@@ -51,7 +49,6 @@ Share = Annotated[Number, Field(ge=0, le=1)]
 Text = Annotated[str, Field(strict=True, min_length=1, pattern=r"^[^\x00]*$")]
 Bus = Annotated[str, BeforeValidator(_bus)]
 Name = Annotated[str, Field(strict=True), AfterValidator(_plain_name)]
-Day = Annotated[list[Size], list_of(HOURS, "24 numbers, one for each hour")]
 
 
 class Keys(BaseModel):

@@ -95,13 +95,16 @@ def read_numbers(table: Table, column: int) -> Numbers:
 
 
 def require_numbers(table: Table, column: int, numbers: Numbers, rows: Ints, least: float = 0) -> Floats:
-    """The values in these rows, each of which must be a number. Those from `least` up to 0 become 0."""
+    """The values in these rows, each of which must be a number. Those from `least` up to 0 become 0.
+
+    With a `least` of minus infinity, any sign is kept.
+    """
     values = numbers.values[rows]
     for bad, fault in ((np.isnan(values), "is not a number"), (values < least - _ROUNDING, "is negative")):
         if bad.any():
             row = int(rows[bad].flat[0])
             raise table.error(f"{table.show(row, column)} {fault}. Give the value for this hour.", row)
-    return values.clip(min=0)
+    return values if least == -np.inf else values.clip(min=0)
 
 
 def _bare(cells: Texts) -> tuple[Texts, Texts | None]:

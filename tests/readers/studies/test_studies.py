@@ -174,7 +174,7 @@ WRONG = [
     ("scale = 0.85", "scale = 0,85", "decimal point"),
     ('"case39"', "\u201ccase39\u201d", "straight quotes"),
     ("[0.9, 1.1]", "[1.1, 0.9]", "at or above its maximum"),
-    (LOAD_FILE, "profile = [1, 1]", "[load] profile has 2 values. Give 24"),
+    (LOAD_FILE, "profile = [1, 1]", "[load]: its profile has 2 values. Give 24"),
     (LOAD_FILE, f"values = {[0] * 24}", "the load is zero in every hour"),
     (LOAD_FILE, 'column = "load"', "applies to a file"),
     (LOAD_FILE, 'profile = "gone.csv"', "gone.csv"),

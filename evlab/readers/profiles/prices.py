@@ -1,0 +1,26 @@
+"""A series of prices, in dollars per MWh. They may be negative."""
+
+from pathlib import Path
+
+import numpy as np
+
+from evlab.horizon import Horizon
+from evlab.quantities import Floats
+from evlab.readers.options import MOST_USD_PER_MWH, ProfileOptions
+from evlab.readers.profiles.series import find_series, open_table, study_rows
+from evlab.readers.tables import quote, read_in, require_numbers
+
+
+def read_prices(path: str | Path, options: ProfileOptions, horizon: Horizon) -> tuple[Floats, list[str]]:
+    """A price for each step, and notes on how the file was read."""
+    table, axis, columns = find_series(open_table(path, options), options, horizon)
+    numbers, notes = [read_in(table, column, "usd_per_mwh") for column in columns], axis.account(table)
+    blank = np.column_stack([each.blank for each in numbers]).ravel()
+    rows, places = np.divmod(study_rows(table, axis, options, horizon, blank, notes), len(columns))
+    prices = np.empty(rows.shape)
+    for place in np.unique(places):
+        prices[places == place] = require_numbers(table, columns[place], numbers[place], rows[places == place], -np.inf)
+    for row, place in zip(*(each[np.abs(prices) > MOST_USD_PER_MWH] for each in (rows, places)), strict=True):
+        raise table.error(f"{table.show(row, columns[place])} is past ${MOST_USD_PER_MWH:,.0f}/MWh. Correct it.", row)
+    notes.append(f"Prices from {prices.min():,.2f} to {prices.max():,.2f} dollars per MWh.")
+    return horizon.fit(prices), table.report(notes, f", {quote(table.names[columns[0]])}" * (len(columns) == 1))

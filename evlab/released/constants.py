@@ -1,0 +1,3 @@
+"""Released constants that the package itself no longer uses."""
+
+HOURS = 24
