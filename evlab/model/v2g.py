@@ -9,6 +9,8 @@ from evlab.model.storage import Stores, declare_stores, gain_mw
 from evlab.study import Study
 from evlab.vehicles.cohorts import planned
 
+_TOLERANCE_SHARE = 1e-6  # of the most charging
+
 
 def cohort_stores(study: Study) -> Stores:
     """A row for each cohort and step. It leaves with its need. One that has no plan has no power and no need."""
@@ -43,5 +45,6 @@ def declare_v2g(problem: Problem) -> ca.MX:
     )
     size_mw = problem.variables["charging_mw"].scale
     others = problem.variable("charging only", 0, np.inf, *problem.at_start(left), scale=size_mw)
-    problem.equate(others, left, "cohorts")  # its multiplier is what a cohort pays for its power
+    # The multiplier is what a cohort pays for its power. The row is soft, as cohorts may be too cautious for (6).
+    problem.require(others == left, "cohorts", tolerance=_TOLERANCE_SHARE * study.max_mw.max())
     return others

@@ -62,7 +62,7 @@ class Coupling:
             for block, barred in ((f"{name} discharge", charges), (f"{name} charge", ~charges)):
                 self._barred[block] = self._barred.get(block, False) | (rows & barred)
 
-    def release_cohorts(self, day: Day, solution: Solution) -> Day | None:
+    def release(self, day: Day, solution: Solution) -> Day | None:
         """The day without the cohorts whose vehicles would pay less if they only charged. None if they lose little.
 
         A cohort is cautious, while the vehicles that only charge are modelled exactly. Once the cohorts together pay no

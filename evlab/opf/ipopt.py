@@ -42,6 +42,8 @@ _SETTINGS = {
     "mumps_scaling": 0,
     "mumps_mem_percent": 100,
 }
+# With thousands of linear rows and a flat optimum, MUMPS would delay most pivots. IPOPT raises this if it has to.
+_WITH_COHORTS = {"mumps_pivtol": 1e-9}
 _QUIET = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
 
 
@@ -123,9 +125,10 @@ def minimise(problem: Problem, penalty: float, options: Options, size: float | N
         total, weight * penalty * rows.per_slack, rows.linear, rows.curved, rows.slacks
     )
 
+    settings = _SETTINGS | (_WITH_COHORTS if "cohorts" in problem.constraints else {})
     with watching(options.deadline, options.progress) as watcher:
         solver = ca.nlpsol(
-            "solver", "ipopt", nlp, {"ipopt": _SETTINGS, "iteration_callback": watcher} | _QUIET | functions
+            "solver", "ipopt", nlp, {"ipopt": settings, "iteration_callback": watcher} | _QUIET | functions
         )
         found = solver(x0=start, lbx=low, ubx=high, lbg=rows.least, ubg=rows.most)
 

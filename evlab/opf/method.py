@@ -40,7 +40,7 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
         found = find_violations(day, day.study.outages if options.security else (), contingencies.infeasible)
         unmet = ["vehicles"] * (not coupling.can_follow(solution)) + [f"one way for each {name}" for name in both_ways]
         rounds.append(Round.of(possible, solution, found, penalty, len(contingencies.cuts.hour), unmet))
-        if not found.broken() or contingencies.infeasible or penalty > FIRST_PENALTY:
+        if "vehicles" not in unmet and (not found.broken() or contingencies.infeasible or penalty > FIRST_PENALTY):
             coupling.bar(both_ways, solution)  # no sooner, as a limit that is yet to come may need the other way
         options.progress(f"round {len(rounds)}: {len(found.broken())} states violated, with {contingencies}")
 
@@ -64,13 +64,17 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
             day, whole = solve_hour(day, hour, infeasible, options)
             contingencies.whole.update(whole)
         complete = not update.changed and not unmet
-        if complete and has_settled(rounds[since:], contingencies.bind(day)):
-            if infeasible or (fewer := coupling.release_cohorts(day, solution)) is None:
-                return outcome(day, rounds, infeasible, options, finished=True)
-            day, since = fewer, len(rounds)
+        settled = complete and has_settled(rounds[since:], contingencies.bind(day))
+        too_cheap = penalty == rounds[-1].penalty and bool(update.conflicts or (complete and rounds[-1].violation > 0))
 
-        # 5. If it was cheaper to pass a limit than to keep it, raise the penalty. Beyond that, it cannot be kept.
-        if penalty == rounds[-1].penalty and (update.conflicts or (complete and rounds[-1].violation > 0)):
+        # 5. Before it ends or gives anything up, drop the cohorts of vehicles that are more cautious than useful.
+        if (settled or too_cheap or "cohorts" in rounds[-1].unkept) and (fewer := coupling.release(day, solution)):
+            day, since = fewer, len(rounds)
+        elif settled:
+            return outcome(day, rounds, infeasible, options, finished=True)
+
+        # 6. If it was cheaper to pass a limit than to keep it, raise the penalty. Beyond that, it cannot be kept.
+        elif too_cheap:
             if higher := higher_penalty(rounds[-1], bool(infeasible)):
                 penalty = higher
             elif update.conflicts:

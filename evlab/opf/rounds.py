@@ -156,7 +156,8 @@ def _unkept(day: Day, solution: Solution) -> dict[str, float]:
     past = {}
     for name, excess in zip(rows, problem.at_start(*(row.excess for row in rows.values())), strict=True):
         past[name] = flat(np.abs(excess) if rows[name].equal else excess) / rows[name].tolerance.clip(TOLERANCE_MW)
-    past |= {name: solution.passed[name] for name in solution.form.problem.extras}
+    soft = [*solution.form.problem.extras, *solution.passed.keys() & {"cohorts"}]
+    past |= {name: solution.passed[name] for name in soft}
     return {name: float(each.max()) for name, each in past.items() if not each.max() <= AIM}
 
 
