@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import generation, jobs, national
+from benchmarks import flexibility, generation, jobs, national
 from benchmarks.jobs import Run
 from benchmarks.national import Recipe
 
@@ -157,8 +157,34 @@ def operation() -> None:
     run("ControlRoom.run", generation.operated_day, 11)
 
 
+def horizon() -> None:
+    """Longer horizons"""
+    for days in (1, 7, 10):
+        time = {"time": {"days": days, "step_minutes": 15}}
+        run(f"paper, {96 * days} quarter-hours", flexibility.solve, "paper", time)
+    for days in (1, 10):
+        keys = flexibility.BATTERY | {"time": {"days": days}}
+        run(f"paper with a battery, {24 * days} hours", flexibility.solve, "paper", keys)
+    keys = {"time": {"days": 7, "step_minutes": 15}, "objective": {"energy": "vehicle"}}
+    run('paper, energy "vehicle", 672 quarter-hours', flexibility.solve, "paper", keys)
+
+
+def v2g() -> None:
+    """Vehicle-to-grid"""
+    keys = flexibility.BATTERY | {"time": {"step_minutes": 15}, "generation": {"commitment": "all_on"}}
+    free = {"fleet": {"v2g_share": 0.3, "flexibility": np.inf}, "objective": {"weights": [0, 0, 0]}}
+    for label, more in (("own weights", {"fleet": {"v2g_share": 0.3}}), ("cost alone", free)):
+        answer = run(f"committed, all on, a battery, 96 steps, {label}", flexibility.solve, "committed", keys | more)
+        if answer.answer["status"] != "secure":
+            raise SystemExit("This study is meant to end secure.")
+    for vehicles in (100, 1000, 10_000):
+        for minutes in (60, 15):
+            run(f"{vehicles:,} vehicles in steps of {minutes} minutes", flexibility.gap, vehicles, minutes)
+
+
 if __name__ == "__main__":
-    every = check, solve, cold, hopeless, growth, tenfold, free, commitment, operation, large, flow, frontier
+    every = check, solve, cold, hopeless, growth, tenfold, horizon, v2g, free, commitment, operation
+    every += large, flow, frontier
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")

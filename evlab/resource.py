@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
+import numpy as np
+
 from evlab.horizon import Horizon
 from evlab.quantities import Floats
 
@@ -30,3 +32,13 @@ class Resource(ABC):
     @abstractmethod
     def columns(self, idle_mw: Floats, given_mw: Floats, horizon: Horizon) -> dict[str, Floats]:
         """Its columns of resources.csv. `p_mw` has pandapower's sign."""
+
+
+def gain_of(drawn: Floats, efficiency: Floats | float) -> Floats:
+    """The rate at which a store's energy rises, when it draws this power from the grid."""
+    return np.minimum(drawn * efficiency, drawn / efficiency)
+
+
+def drawn_for(gain: Floats, efficiency: Floats | float) -> Floats:
+    """The reverse."""
+    return np.maximum(gain * efficiency, gain / efficiency)

@@ -100,7 +100,7 @@ class UnitPlan:
     p_mw: Floats | None = None  # likewise, but a wind farm's is not read. None for the study's dispatch rule
     vm_pu: Floats | None = None  # likewise. None for the net's own set-points
     resource_mw: Floats | None = None  # a column per resource. NaN or None: a farm gives all that it can
-    v2g_mw: Floats | None = None  # a column per cohort (see `evlab.vehicles.cohorts`); NaN for one that only charges
+    v2g_mw: Floats | None = None  # two for each of `evlab.vehicles.cohorts`; NaN for one that only charges
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,13 +9,14 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from evlab.dispatch import resource_mw
 from evlab.errors import InputError
 from evlab.horizon import Horizon
-from evlab.model.problem import Problem, incidence, pick
+from evlab.model.problem import Problem, constant, flat, incidence
 from evlab.quantities import Floats, Ints
-from evlab.resource import Resource
+from evlab.resource import Resource, drawn_for, gain_of
 from evlab.study import Study
 
 
@@ -36,64 +37,68 @@ class Storage(Resource):
 
     def columns(self, idle_mw: Floats, given_mw: Floats, horizon: Horizon) -> dict[str, Floats]:
         """Of the levels that these powers allow, the lowest: the battery is empty at some time."""
-        stored_mwh = horizon.step_h * np.cumsum(gain_mw(-given_mw, self.efficiency))
+        stored_mwh = horizon.step_h * np.cumsum(gain_of(-given_mw, self.efficiency))
         return {"p_mw": 0.0 - given_mw, "stored_mwh": stored_mwh - stored_mwh.min()}
 
 
 class Stores(NamedTuple):
-    """Any number of stores, with a row for each step in which one is connected."""
+    """Any number of stores. Each has a row for every period of constant power: a step, or a few of them."""
 
-    step: Ints
-    owner: Ints  # the resource or the cohort
+    side: Ints  # rows that have the same number here may not go opposite ways
     previous: Ints  # the row that it takes its energy from; -1 where it starts from 0
+    length_h: Floats  # for which it is connected
     power_mw: Floats  # the most, either way
-    least_mwh: Floats  # at the step's end
+    least_mwh: Floats  # at the period's end
     most_mwh: Floats
     efficiency: Floats
     size_mw: Floats  # the unit of its variables
+    in_plan: sparse.csr_array  # (steps x columns of the plan, rows) the share of each step that a row covers
 
 
-def gain_mw(drawn_mw: Floats, efficiency: Floats | float) -> Floats:
-    """The rate at which a store's energy rises, when it draws this power from the grid."""
-    return np.minimum(drawn_mw * efficiency, drawn_mw / efficiency)
-
-
-def declare_stores(problem: Problem, name: str, stores: Stores, start_mw: Floats, start_mwh: Floats) -> ca.MX:
-    """Returns the MW that each row draws from the grid."""
+def declare_stores(problem: Problem, name: str, stores: Stores, start_mw: Floats) -> ca.MX:
+    """Returns the MW that the stores draw from the grid, in the shape of the plan `start_mw`."""
     size, efficiency, most = stores.size_mw, stores.efficiency, stores.power_mw / stores.size_mw
-    charge = problem.variable(f"{name} charge", 0, most, start_mw / size)
-    discharge = problem.variable(f"{name} discharge", 0, most, -start_mw / size)
-    energy = problem.variable(f"{name} energy", stores.least_mwh / size, stores.most_mwh / size, start_mwh / size)
+    start = problem.study.horizon.step_h * (stores.in_plan.T @ flat(start_mw)) / stores.length_h / size
+    charge = problem.variable(f"{name} charge", 0, most, start)
+    discharge = problem.variable(f"{name} discharge", 0, most, -start)
+    energy = problem.variable(f"{name} energy", stores.least_mwh / size, stores.most_mwh / size, _levels(stores, start))
 
     before = incidence(stores.previous.clip(0), len(size)) @ energy * (1.0 * (stores.previous >= 0))
     gain = charge * efficiency - discharge / efficiency
-    problem.equate(energy, before + problem.study.horizon.step_h * gain, f"{name} energy")
-    return (charge - discharge) * size
+    problem.equate(energy, before + gain * stores.length_h, f"{name} energy")
+    return ca.reshape(constant(stores.in_plan) @ ((charge - discharge) * size), start_mw.shape)
 
 
-def one_way_mw(stores: Stores, energy: Floats, step_h: float) -> Floats:
+def one_way_mw(stores: Stores, energy: Floats) -> Floats:
     """What each row draws if it reaches these values of its variable "energy" by only charging or only discharging."""
-    gain = stores.size_mw * (energy - np.where(stores.previous >= 0, energy[stores.previous], 0)) / step_h
-    return np.maximum(gain * stores.efficiency, gain / stores.efficiency).clip(-stores.power_mw, stores.power_mw)
+    gain = stores.size_mw * (energy - np.where(stores.previous >= 0, energy[stores.previous], 0)) / stores.length_h
+    return drawn_for(gain, stores.efficiency).clip(-stores.power_mw, stores.power_mw)
+
+
+def _levels(stores: Stores, drawn: Floats) -> Floats:
+    """The energies that follow from each row's power. A store that wraps round is empty at some time."""
+    first = np.flatnonzero(stores.previous != np.arange(len(drawn)) - 1)
+    each = [gains.cumsum() for gains in np.split(stores.length_h * gain_of(drawn, stores.efficiency), first[first > 0])]
+    return np.concatenate([own - own.min() for own in each] if (stores.previous >= 0).all() else each)
+
+
+def battery_columns(study: Study) -> list[int]:
+    """Their positions among the resources."""
+    return [at for at, each in enumerate(study.resources) if isinstance(each, Storage)]
 
 
 def batteries(study: Study) -> Stores:
-    """The study's, each with a row for every step."""
-    owners = [at for at, each in enumerate(study.resources) if isinstance(each, Storage)]
+    """The study's, each with a row for every step. The plan has a column for each."""
     sizes = [(each.power_mw, each.energy_mwh, each.efficiency) for each in study.resources if isinstance(each, Storage)]
-    steps = study.horizon.steps
-    power_mw, energy_mwh, efficiency = np.repeat(np.reshape(sizes, (-1, 3)), steps, axis=0).T
-    rows = np.arange(len(power_mw)).reshape(-1, steps)
-    places = rows.ravel() % steps, np.repeat(np.array(owners, np.int64), steps), np.roll(rows, 1, axis=1).ravel()
-    return Stores(*places, power_mw, 0 * energy_mwh, energy_mwh, efficiency, power_mw)
+    power_mw, energy_mwh, efficiency = np.repeat(np.reshape(sizes, (-1, 3)), study.horizon.steps, axis=0).T
+    rows = np.arange(len(power_mw))
+    previous = np.roll(rows.reshape(-1, study.horizon.steps), 1, axis=1).ravel()
+    length_h, in_plan = np.full(len(rows), study.horizon.step_h), sparse.eye_array(len(rows), format="csr")
+    return Stores(rows, previous, length_h, power_mw, 0 * energy_mwh, energy_mwh, efficiency, power_mw, in_plan)
 
 
 def declare_batteries(problem: Problem) -> None:
     """Tie each battery's power to its energy."""
-    study, stores = problem.study, batteries(problem.study)
-    if len(stores.step):
-        start_mw = -resource_mw(study)[stores.step, stores.owner]
-        gained_mwh = study.horizon.step_h * gain_mw(start_mw, stores.efficiency).reshape(-1, study.horizon.steps)
-        start_mwh = gained_mwh.cumsum(axis=1) - gained_mwh.cumsum(axis=1).min(axis=1, keepdims=True)
-        drawn_mw = declare_stores(problem, "battery", stores, start_mw, start_mwh.ravel())
-        problem.equate(-drawn_mw, pick(problem.resource_mw, stores.step, stores.owner), "battery power")
+    if columns := battery_columns(problem.study):
+        drawn_mw = declare_stores(problem, "battery", batteries(problem.study), -resource_mw(problem.study)[:, columns])
+        problem.equate(-drawn_mw, problem.resource_mw[:, columns], "battery power")

@@ -8,7 +8,7 @@ import numpy as np
 from evlab.fleet import forecast
 from evlab.model.formulation import require_coupling
 from evlab.model.problem import Problem
-from evlab.model.storage import Stores, batteries, one_way_mw
+from evlab.model.storage import Stores, batteries, battery_columns, one_way_mw
 from evlab.model.total import usual_total
 from evlab.model.v2g import cohort_stores
 from evlab.opf.day import Day
@@ -28,10 +28,11 @@ _FLAT = 1e-6  # of the total
 def with_even_charging(day: Day) -> Day:
     """The day with a first plan for each cohort, in which it spreads its need over its stay."""
     cohorts = [cohort for _, cohort, _ in planned(day.study)]
-    plan_mw = np.zeros((len(day.schedule_mw), len(cohorts)))
-    for column, cohort in enumerate(cohorts):
-        plan_mw[cohort.step, column] = cohort.need_mwh * cohort.power_mw / day.study.horizon.energy(cohort.power_mw)
-    return day.deciding(v2g_mw=plan_mw) if cohorts else day
+    plan_mw = np.zeros((len(day.schedule_mw), len(cohorts), 2))
+    for number, cohort in enumerate(cohorts):
+        spread = cohort.plugged / day.study.horizon.energy(cohort.plugged)
+        plan_mw[cohort.step, number] = np.outer(spread, cohort.size_mw * cohort.charging_h)
+    return day.deciding(v2g_mw=plan_mw.reshape(len(plan_mw), -1)) if cohorts else day
 
 
 class Coupling:
@@ -56,9 +57,15 @@ class Coupling:
         return self.energy is before
 
     def bar(self, both_ways: dict[str, Bools], solution: Solution) -> None:
-        """Keep each of these rows of the stores to the direction of its net power."""
+        """Keep each of these rows of the stores to the direction of its net power.
+
+        If one store of a cohort charges, so must the other: it can always do without discharge, but not the reverse.
+        """
         for name, rows in both_ways.items():
-            charges = solution[f"{name} charge"][:, 0] >= solution[f"{name} discharge"][:, 0]
+            stores = _STORES[name](solution.form.problem.study)
+            net = (solution[f"{name} charge"] - solution[f"{name} discharge"])[:, 0]
+            charges = np.greater_equal(*_both_mw(stores, name, solution))
+            charges |= np.isin(stores.side, stores.side[net > _WASTED_SHARE])
             for block, barred in ((f"{name} discharge", charges), (f"{name} charge", ~charges)):
                 self._barred[block] = self._barred.get(block, False) | (rows & barred)
 
@@ -72,20 +79,20 @@ class Coupling:
             return None
         study, price = day.study, solution.multiplier["cohorts"].reshape(day.schedule_mw.shape, order="F")
         gains = []
-        for position, cohort, power_mw in planned(study):
+        for position, cohort, plan_mw in planned(study):
             fleet, own_price = study.aggregators[position].fleet, price[:, position]
             assert fleet is not None
-            if power_mw is None:
+            if plan_mw is None:
                 gains.append(0.0)
             else:
                 charging_mw = greedy_mw(fleet.only(cohort.rows), np.argsort(own_price))
-                gains.append(float(own_price @ (charging_mw - power_mw)))
+                gains.append(float(own_price @ (charging_mw - cohort.drawn_mw(plan_mw))))
         gain = np.array(gains)
         if -gain[gain < 0].sum() <= _LOST_SHARE * gain[gain > 0].sum() + _FLAT * usual_total(study):
             return None
 
         assert study.plan is not None and study.plan.v2g_mw is not None
-        day = day.deciding(v2g_mw=np.where(gain < 0, np.nan, study.plan.v2g_mw))
+        day = day.deciding(v2g_mw=np.where(np.repeat(gain < 0, 2), np.nan, study.plan.v2g_mw))
         self._others, limits = _without_cohorts(day.study), self.energy.member[~self.energy.equal]
         fleets = [each.fleet for each in self._others.aggregators if each.fleet]
         most_mwh = sum(capacity_mwh(fleet, limits[..., at] > 0) for at, fleet in enumerate(fleets))
@@ -103,28 +110,42 @@ def one_way(day: Day, solution: Solution) -> tuple[Day, dict[str, Bools]]:
         if f"{name} energy" not in solution.form.span:
             continue
         stores = stores_of(study)
-        charge, discharge, energy = (solution[f"{name} {part}"][:, 0] for part in ("charge", "discharge", "energy"))
-        drawn_mw = one_way_mw(stores, energy, study.horizon.step_h)
-        wasted_mw = stores.size_mw * (charge - discharge) - drawn_mw
-        most_mw = min(_WASTED_SHARE * np.bincount(stores.step, stores.power_mw).max(), TOLERANCE_MW / 10)
-        if np.bincount(stores.step, wasted_mw).max() > most_mw > 0:
-            both_ways[name] = wasted_mw > most_mw / np.bincount(stores.step).max()
-        day = _drawing(day, name, stores, drawn_mw, solution)
+        wasted_mw = np.minimum(*_both_mw(stores, name, solution)) * (1 - stores.efficiency**2)
+        wasted, power, rows = (
+            _planned(stores, each, study).sum(axis=1).max() for each in (wasted_mw, stores.power_mw, 1 + 0 * wasted_mw)
+        )
+        if wasted > (most_mw := min(_WASTED_SHARE * power, TOLERANCE_MW / 10)) > 0:
+            both_ways[name] = wasted_mw > most_mw / rows
+        drawn_mw = _planned(stores, one_way_mw(stores, solution[f"{name} energy"][:, 0]), study)
+        day = _with_batteries(day, drawn_mw) if name == "battery" else _with_cohorts(day, drawn_mw, solution)
     return day, both_ways
 
 
-def _drawing(day: Day, name: str, stores: Stores, drawn_mw: Floats, solution: Solution) -> Day:
-    """The day on which these stores draw this power."""
-    plan = day.study.plan
-    assert plan is not None
-    if name == "battery":
-        given_mw = np.array(plan.resource_mw)
-        given_mw[stores.step, stores.owner] = -drawn_mw
-        return day.deciding(resource_mw=given_mw)
-    plan_mw, schedule_mw = 0 * np.array(plan.v2g_mw), solution["charging only"]
-    plan_mw[stores.step, stores.owner] += drawn_mw
-    np.add.at(schedule_mw.T, [position for position, *_ in planned(day.study)], np.nan_to_num(plan_mw).T)
-    return Day(day.study, schedule_mw).deciding(v2g_mw=plan_mw)
+def _planned(stores: Stores, values: Floats, study: Study) -> Floats:
+    """From the rows of some stores to the steps and columns of their plan."""
+    return (stores.in_plan @ values).reshape(study.horizon.steps, -1, order="F")
+
+
+def _both_mw(stores: Stores, name: str, solution: Solution) -> tuple[Floats, Floats]:
+    """For each row, the charge and the discharge of all that have to go the same way as it."""
+    charge, discharge = (stores.size_mw * solution[f"{name} {way}"][:, 0] for way in ("charge", "discharge"))
+    return np.bincount(stores.side, charge)[stores.side], np.bincount(stores.side, discharge)[stores.side]  # type: ignore[return-value]
+
+
+def _with_batteries(day: Day, drawn_mw: Floats) -> Day:
+    assert day.study.plan is not None
+    given_mw = np.array(day.study.plan.resource_mw)
+    given_mw[:, battery_columns(day.study)] = -drawn_mw
+    return day.deciding(resource_mw=given_mw)
+
+
+def _with_cohorts(day: Day, drawn_mw: Floats, solution: Solution) -> Day:
+    assert day.study.plan is not None
+    released = np.isnan(np.array(day.study.plan.v2g_mw))
+    study, schedule_mw = day.deciding(v2g_mw=np.where(released, np.nan, drawn_mw)).study, solution["charging only"]
+    for position, cohort, own_mw in planned(study):
+        schedule_mw[:, position] += 0 if own_mw is None else cohort.drawn_mw(own_mw)
+    return Day(study, schedule_mw)
 
 
 def _without_cohorts(study: Study) -> Study:

@@ -27,8 +27,8 @@ def energy_delivered(study: Study, schedule_mw: Floats) -> pd.DataFrame:
 def discharged_mw(study: Study) -> Floats:
     """What the vehicles give back under the study's plan, of shape (hours, aggregators). Others may be charging."""
     given_mw = np.zeros((study.horizon.steps, len(study.aggregators)))
-    for position, _, power_mw in planned(study):
-        given_mw[:, position] -= 0 if power_mw is None else np.minimum(power_mw, 0)
+    for position, _, plan_mw in planned(study):
+        given_mw[:, position] -= 0 if plan_mw is None else np.minimum(plan_mw, 0).sum(axis=1)
     return given_mw
 
 

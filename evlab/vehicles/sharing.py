@@ -40,13 +40,13 @@ def dispatch_in_batches(fleet: Fleet, schedule_mw: ArrayLike, owner: str) -> Bat
         entries = (share * part.max_kw[row])[used], (row[used], np.searchsorted(tasks.key, key[used]))
         return (sparse.csr_array(entries, (len(part.count), len(tasks.key))) @ running).toarray()
 
-    return ((part, drawn_kw(part)) for part in in_batches(fleet))
+    return ((part, drawn_kw(part)) for part in map(fleet.only, batches_of(len(fleet.count), fleet)))
 
 
-def in_batches(fleet: Fleet) -> Iterator[Fleet]:
+def batches_of(rows: int, fleet: Fleet) -> Iterator[slice]:
     """Runs of rows, each few enough for a table with a column per step."""
     size = _BATCH_VALUES // fleet.horizon.steps
-    return (fleet.only(slice(first, first + size)) for first in range(0, len(fleet.count), size))
+    return (slice(first, first + size) for first in range(0, rows, size))
 
 
 def _running(fleet: Fleet, power_mw: Floats, owner: str) -> sparse.csr_array:

@@ -14,7 +14,7 @@ from evlab.quantities import Floats
 from evlab.study import Study, check_schedule
 from evlab.vehicles.cohorts import battery_levels_kwh, charging_only, planned
 from evlab.vehicles.delivery import columns_mw, fleets
-from evlab.vehicles.sharing import Batches, dispatch_in_batches, in_batches
+from evlab.vehicles.sharing import Batches, batches_of, dispatch_in_batches
 
 _MOST_VALUES = 2_000_000_000  # rows times steps
 _NUMBERS = ("arrival_h", "stay_h", "max_kw", "need_kwh", "count")
@@ -73,10 +73,12 @@ def _batches(study: Study, schedule_mw: ArrayLike) -> list[Batches]:
 
 
 def _in_cohorts(study: Study, position: int) -> Iterator[tuple[Fleet, Floats]]:
-    for own, cohort, power_mw in planned(study):
-        if own == position and power_mw is not None:
-            for part in in_batches(fleets(study)[position].only(cohort.rows)):
-                yield part, np.outer(part.need_kwh, power_mw / cohort.need_mwh)
+    fleet = fleets(study)[position]
+    for own, cohort, plan_mw in planned(study):
+        if own == position and plan_mw is not None:
+            for rows in batches_of(len(cohort.rows), fleet):
+                part = fleet.only(cohort.rows[rows])
+                yield part, part.max_kw[:, None] * cohort.use(plan_mw, rows)
 
 
 def _battery(fleet: Fleet) -> list[Floats]:

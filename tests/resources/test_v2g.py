@@ -62,7 +62,7 @@ def test_no_vehicle_burns_energy_at_a_negative_price(tmp_path):
 
 @pytest.mark.parametrize(("peak_usd", "flexibility"), [(55, np.inf), (300, np.inf), (300, 0.0)])
 def test_however_coarse_the_cohorts_discharge_never_raises_the_total(tmp_path, monkeypatch, peak_usd, flexibility):
-    monkeypatch.setattr(cohorts, "_MOST_ROWS", 150)
+    monkeypatch.setattr(cohorts, "_MOST_ROWS", 600)
     totals = []
     for share in (0, 0.7):
         keys = sampled(2000, share, tariff={"values": day(50, h17_22=peak_usd)}, objective=BILL_ALONE)
@@ -71,7 +71,17 @@ def test_however_coarse_the_cohorts_discharge_never_raises_the_total(tmp_path, m
         assert (result.status, result.caution) == ("secure", "")
         totals.append(result.objectives.total)
     assert totals[1] <= totals[0] + 1e-6
-    assert (totals[1] < totals[0] - 0.01) == (peak_usd == 300 and flexibility > 0)
+    assert (totals[1] < totals[0] - 0.001) == (peak_usd == 300 and flexibility > 0)
+
+
+def test_a_cohort_whose_two_stores_would_go_opposite_ways_still_serves_every_vehicle(tmp_path, monkeypatch):
+    # At the evening's price a light need can sell, while a heavy one cannot wait for the three cheap hours.
+    monkeypatch.setattr(cohorts, "_MOST_ROWS", 1)
+    keys = like_vehicles(50, stay_h=7.0, v2g_share=1.0, soc_mean=0.3, soc_sd=0.2, soc_min=0.05, min_soc=0.0)
+    keys["fleet"] |= {"battery_kwh": 70, "charge_below": 0.7}
+    result = evlab.solve(two_buses(tmp_path, **keys | EVENING))
+    assert (audited(result, tmp_path).status, result.caution) == ("secure", "")
+    assert len(cohorts.cohorts_of(result.study.aggregators[0].fleet)) == 1
 
 
 def test_a_schedule_with_no_plan_is_not_said_to_serve_the_vehicles(tmp_path):
