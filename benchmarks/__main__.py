@@ -5,6 +5,7 @@ import os
 import platform
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from multiprocessing import get_context
 from typing import Any
 
@@ -172,14 +173,13 @@ def horizon() -> None:
 def v2g() -> None:
     """Vehicle-to-grid"""
     keys = flexibility.BATTERY | {"time": {"step_minutes": 15}, "generation": {"commitment": "all_on"}}
-    free = {"fleet": {"v2g_share": 0.3, "flexibility": np.inf}, "objective": {"weights": [0, 0, 0]}}
-    for label, more in (("own weights", {"fleet": {"v2g_share": 0.3}}), ("cost alone", free)):
+    free = {"fleet": {"v2g_share": 1, "flexibility": np.inf}, "objective": {"weights": [0, 0, 0]}}
+    for label, more in (("own weights", {"fleet": {"v2g_share": 1}}), ("cost alone", free)):
         answer = run(f"committed, all on, a battery, 96 steps, {label}", flexibility.solve, "committed", keys | more)
         if answer.answer["status"] != "secure":
             raise SystemExit("This study is meant to end secure.")
-    for vehicles in (100, 1000, 10_000):
-        for minutes in (60, 15):
-            run(f"{vehicles:,} vehicles in steps of {minutes} minutes", flexibility.gap, vehicles, minutes)
+    for vehicles, minutes in (*product((100, 1000, 10_000), (60, 15)), (280_000, 60)):
+        run(f"{vehicles:,} vehicles in steps of {minutes} minutes", flexibility.gap, vehicles, minutes)
 
 
 if __name__ == "__main__":

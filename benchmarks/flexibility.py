@@ -27,7 +27,11 @@ def solve(source: str, settings: dict[str, Any]) -> Timing:
 
     seconds, result = timed(work)
     discharged = result.delivery.get("discharged_mwh")
-    found = {"status": result.status, "total": round(result.objectives.total, 6), "MB more": round(peak_mb() - before_mb)}
+    found = {
+        "status": result.status,
+        "total": round(result.objectives.total, 6),
+        "MB more": round(peak_mb() - before_mb),
+    }
     return seconds, found | ({} if discharged is None else {"MWh discharged": round(discharged.sum())})
 
 

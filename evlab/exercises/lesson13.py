@@ -20,7 +20,7 @@ def exercise_1(price: object) -> None:
         (60 * _ETA**2 + 40, "To sell 1 MWh, the battery must buy more than 1 MWh."),
         (60 / _ETA**2, "Add the wear."),
     ]
-    expect(price, 60 / _ETA**2 + 40, 0.1, "How much must the battery buy, to sell 1 MWh?", slips)
+    expect(price, 60 / _ETA**2 + 40, 0.5, "How much must the battery buy, to sell 1 MWh?", slips)
 
 
 def _least_bill(

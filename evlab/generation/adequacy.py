@@ -60,6 +60,11 @@ def check_adequacy(study: Study, generation: Generation) -> None:
             f"{floor[hour] + lightest[hour]:,.6g} MW, but the load and the most charging leave them "
             f"{left[hour]:,.6g} MW. Lower a unit's min_mw."
         )
+    for hour in np.flatnonzero((highest < -TOLERANCE_MW) & (floor > highest + TOLERANCE_MW)):
+        raise InputError(
+            f"in hour {at[hour]:g} the farms and fixed injections give {-left[hour]:,.6g} MW more than the load and "
+            "the most charging take. Lower them, give a farm curtail = true, or add a battery."
+        )
     for hour in np.flatnonzero(floor > highest + TOLERANCE_MW):
         raise InputError(
             f"in hour {at[hour]:g} the units that must run give at least {floor[hour]:,.6g} MW, but the load and the "

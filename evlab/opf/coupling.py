@@ -52,8 +52,10 @@ class Coupling:
 
     def can_follow(self, solution: Solution) -> bool:
         """Whether the vehicles can follow a solution. If not, the rows that it breaks are added."""
-        name = "charging only" if "charging only" in solution.form.span else "charging_mw"
-        before, self.energy = self.energy, add_vehicle_rows(self._others, self.energy, solution[name])
+        names = ("charging only", "cohorts") if "cohorts" in solution.multiplier else ("charging_mw", "price")
+        schedule_mw = solution[names[0]]
+        price = solution.multiplier[names[1]].reshape(schedule_mw.shape, order="F")
+        before, self.energy = self.energy, add_vehicle_rows(self._others, self.energy, schedule_mw, price)
         return self.energy is before
 
     def bar(self, both_ways: dict[str, Bools], solution: Solution) -> None:

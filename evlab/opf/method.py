@@ -13,7 +13,7 @@ from evlab.opf.day import Day
 from evlab.opf.hours import solve_hour
 from evlab.opf.infeasible import find_infeasible
 from evlab.opf.ipopt import FIRST_PENALTY, minimise
-from evlab.opf.rounds import LAST_PENALTY, Round, has_settled, has_stalled, higher_penalty, outcome
+from evlab.opf.rounds import LAST_PENALTY, Round, has_settled, has_stalled, higher_penalty, is_level, outcome
 from evlab.opf.violations import find_violations
 from evlab.solvers.optimise import Options, Outcome
 
@@ -67,8 +67,9 @@ def optimal_power_flow(day: Day, options: Options) -> Outcome:
         settled = complete and has_settled(rounds[since:], contingencies.bind(day))
         too_cheap = penalty == rounds[-1].penalty and bool(update.conflicts or (complete and rounds[-1].violation > 0))
 
-        # 5. Before it ends or gives anything up, drop the cohorts of vehicles that are more cautious than useful.
-        if (settled or too_cheap or "cohorts" in rounds[-1].unkept) and (fewer := coupling.release(day, solution)):
+        # 5. Once the prices are known, drop the cohorts of vehicles that are more cautious than useful.
+        priced = settled or (not found.broken() and is_level(rounds[since:]))
+        if (priced or too_cheap or "cohorts" in rounds[-1].unkept) and (fewer := coupling.release(possible, solution)):
             day, since = fewer, len(rounds)
         elif settled:
             return outcome(day, rounds, infeasible, options, finished=True)

@@ -81,7 +81,12 @@ def has_settled(rounds: Sequence[Round], contingencies_bind: bool) -> bool:
         return True  # nothing in its problem was an estimate
     if any(each.violation == 0 and total > each.total - least for each in earlier):
         return True
-    return bool(earlier) and abs(total - earlier[-1].total) < least
+    return is_level(rounds)
+
+
+def is_level(rounds: Sequence[Round]) -> bool:
+    """Whether the last two rounds have the same total."""
+    return len(rounds) > 1 and abs(rounds[-1].total - rounds[-2].total) < _FLAT * usual_total(rounds[-1].day.study)
 
 
 def has_stalled(rounds: Sequence[Round], penalty: float) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 from evlab.errors import InputError, errors_at
 from evlab.quantities import Bools, Floats
 from evlab.study import Study, check_energy
-from evlab.vehicles import violated_sets
+from evlab.vehicles import capacity_mwh, violated_sets
+from evlab.vehicles.cuts import violated_cheap_sets
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,17 +65,19 @@ def energy_rows(study: Study) -> EnergyRows:
     return EnergyRows(member, np.clip(need, low, high), np.ones(len(need), bool))
 
 
-def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats) -> EnergyRows:
+def add_vehicle_rows(study: Study, rows: EnergyRows, schedule_mw: Floats, price: Floats | None = None) -> EnergyRows:
     """Under the `vehicle` rule, limit each set of hours in which a schedule asks more than the vehicles can draw.
 
-    The same object comes back when there is nothing to add.
+    `price` is what one more MW would add to the total. The same object comes back when there is nothing to add.
     """
     for column, aggregator in enumerate(study.aggregators if study.energy == "vehicle" else ()):
         assert aggregator.fleet
-        sets, most_mwh = violated_sets(aggregator.fleet, schedule_mw[:, column])
+        sets = violated_sets(aggregator.fleet, schedule_mw[:, column])[0]
+        if price is not None:
+            sets = np.vstack([sets, violated_cheap_sets(aggregator.fleet, schedule_mw[:, column], price[:, column])])
+        known = {own.tobytes() for own in rows.member[..., column] > 0}
+        sets = sets[list({own.tobytes(): at for at, own in enumerate(sets) if own.tobytes() not in known}.values())]
         member = np.zeros((len(sets), *schedule_mw.shape))
         member[..., column] = study.horizon.step_h * sets
-        known = {own.tobytes() for own in rows.member[..., column] > 0}
-        new = np.array([own.tobytes() not in known for own in sets], bool)
-        rows = rows.and_limits(member[new], most_mwh[new])
+        rows = rows.and_limits(member, capacity_mwh(aggregator.fleet, sets))
     return rows

@@ -1,9 +1,9 @@
 """Vehicles that may discharge, gathered into cohorts whose plans they can all follow: an inner approximation.
 
-A cohort is two stores, which stand for its lightest need and its heaviest. Each vehicle does a blend of their two plans,
-in the proportion that gives its own need. All keep to the time in which every one of them is plugged in, and that is
-most of what is given away. In a large fleet they also hold their power for an hour at a time, which leaves room for
-more cohorts. In a small fleet, each vehicle is a cohort of its own, and nothing is given away.
+A cohort is two stores, which stand for its lightest need and its heaviest. Each vehicle does a blend of their plans, in
+the proportion that gives its own need. All keep to the time in which every one of them is plugged in, and that is most
+of what is given away. In a large fleet they also hold their power for an hour at a time, which leaves room for more
+cohorts. In a small fleet, each vehicle is a cohort of its own, and nothing is given away.
 """
 
 import heapq

@@ -29,6 +29,15 @@ def violated_sets(fleet: Fleet, schedule_mw: ArrayLike) -> tuple[Bools, Floats]:
     return sets, capacity_mwh(fleet, sets)
 
 
+def violated_cheap_sets(fleet: Fleet, schedule_mw: Floats, price: Floats) -> Bools:
+    """Of the cheapest step, the two cheapest and so on, the sets that hold too much.
+
+    These are the limits that bind where a linear cost is least. If an objective is nearly linear, the worst sets alone
+    would only send the next schedule to another corner.
+    """
+    return _worst(fleet, schedule_mw, np.argsort(np.argsort(price)) < np.arange(1, len(price))[:, None])
+
+
 def _worst(fleet: Fleet, power_mw: Floats, sets: Bools) -> Bools:
     """Those of `sets` that hold too much, the worst first."""
     excess_mwh = fleet.horizon.step_h * sets @ power_mw - capacity_mwh(fleet, sets)

@@ -58,6 +58,12 @@ def test_a_farm_can_join_the_units_at_its_bus(tmp_path, keys):
     assert not any("replaces" in note for note in result.study.notes)
 
 
+def test_a_surplus_that_nothing_can_take_is_refused_with_its_remedy(tmp_path):
+    solar = [{"bus": 2, "capacity_mw": 150, "values": day(0, h12_13=1)}]
+    with pytest.raises(InputError, match=r"in hour 12 the farms .* give 40 MW more .* curtail = true"):
+        two_buses(tmp_path, units=[(0, 500, 10)], solar=solar, generation={})
+
+
 def test_waivers_do_not_cover_what_curtailment_can_correct(tmp_path):
     keys = {"rating_mva": 120, "security": {"waive": True}}
     assert evlab.solve(two_buses(tmp_path, solar=[NOON], **keys)).status == "secure_with_waivers"

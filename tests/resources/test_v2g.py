@@ -104,3 +104,9 @@ def test_what_discharge_does_not_go_with_is_refused_at_once(tmp_path):
     ]:
         with pytest.raises(InputError, match=message):
             call()
+
+
+def test_cohorts_are_judged_by_their_latest_plans_even_while_some_would_burn_energy(tmp_path, monkeypatch):
+    monkeypatch.setattr(cohorts, "_MOST_ROWS", 900)
+    keys = sampled(2000, 1, tariff={"values": day(50, h0_3=-20, h17_22=300)}, objective=BILL_ALONE)
+    assert evlab.solve(two_buses(tmp_path, **keys)).delivery.discharged_mwh.item() > 1

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from evlab.errors import InputError
 from evlab.fleet import make_fleet
 from evlab.vehicles import nearest_mw, violated_sets
+from evlab.vehicles.cuts import violated_cheap_sets
 
 
 def test_the_short_stay_is_missed(two_cars):
@@ -37,6 +38,13 @@ def test_the_worst_set_is_the_minimum_cut(per_vehicle, seed):
     assert excess_mwh[:1].sum() == pytest.approx(unused_mwh, abs=1e-8 if len(sets) else 1e-6 * max(1, fleet.need_mwh))
     drawable_kwh = sets @ per_vehicle.limit_kw(fleet).T
     assert 1000 * limits_mwh == pytest.approx(np.minimum(fleet.need_kwh, drawable_kwh) @ fleet.count)
+
+
+def test_the_cheap_sets_are_those_that_the_cheapest_schedule_fills(two_cars):
+    # Only one car is there in hours 2 and 3, and it needs 10 kWh. With hour 1, both cars can take their whole need.
+    price, schedule_mw = np.r_[4, 3, 1, 2, np.full(20, 9)], np.r_[0, 0, 20, 0, np.zeros(20)] / 1000
+    sets = violated_cheap_sets(two_cars, schedule_mw, price)
+    assert sorted(np.flatnonzero(own).tolist() for own in sets) == [[2], [2, 3]]
 
 
 def test_an_empty_fleet_takes_nothing():

@@ -29,8 +29,8 @@ def test_the_battery_fills_at_night_and_empties_in_the_evening(alone, alone_usd,
     assert alone_usd == pytest.approx(2400 * (300 * 0.92 - 60 / 0.92))
 
 
-def test_only_the_linear_program_wastes_energy(linear, exact, hours_both_ways, linear_usd, exact_usd):
-    assert hours_both_ways(linear) > 0 == hours_both_ways(exact) and linear_usd > exact_usd + 1000
+def test_only_the_linear_program_wastes_energy(linear, exact, hours_doing_both, linear_usd, exact_usd):
+    assert hours_doing_both(linear) > 0 == hours_doing_both(exact) and linear_usd > exact_usd + 1000
 
 
 def test_security_takes_more_than_half_at_bus_23_and_nothing_at_bus_3(worth):
