@@ -3,10 +3,12 @@
 from dataclasses import replace
 from itertools import count
 
+import numpy as np
+
 from evlab.fleet import Forecast
 from evlab.model.problem import Extra, Problem
 from evlab.model.total import declare_centring, declare_damping
-from evlab.objectives import for_cost_alone, with_scales
+from evlab.objectives import farm_columns, for_cost_alone, with_scales
 from evlab.opf.day import Day
 from evlab.opf.method import optimal_power_flow
 from evlab.quantities import Bools, Floats
@@ -41,15 +43,31 @@ def least_violating(study: Study, on: Bools, options: Options) -> Outcome:
     It is the same whatever the study's fleets and objectives. Real costs would press the units against their limits,
     so it draws them to the middle of their ranges instead.
     """
-    if not has_controls(study):
+    if not has_controls(without_stores(study)):
         planned, nothing = replace(study, plan=UnitPlan(on)), 0 * study.forecast_mw
         screening = screen(replace(planned, waiver=None), nothing)
         return Outcome(planned, nothing, screening.status if screening.status in PASSED else "infeasible", screening)
-    bare = replace(for_cost_alone(study, 0.0), waiver=None, baseline=None, aggregators=study.aggregators[:1])
+    bare = for_cost_alone(without_stores(study), 0.0)
+    bare = replace(bare, waiver=None, baseline=None, aggregators=study.aggregators[:1])
     bare = with_charging_fixed(bare, 0 * bare.forecast_mw)
     options = replace(options, max_iterations=None, extra=_centred_and_damped())
-    found = solve_fixed(bare, on, options)
-    return Outcome(replace(study, plan=found.study.plan), 0 * study.forecast_mw, found.status, found.screening)
+    return with_stores_idle(study, solve_fixed(bare, on, options))
+
+
+def without_stores(study: Study) -> Study:
+    """Waivers count from a day with the stores idle. Their energy could correct any few steps, and so waive fewer."""
+    farms = tuple(each for each in study.resources if each.is_farm)
+    return study if len(farms) == len(study.resources) else replace(study, resources=farms, plan=None)
+
+
+def with_stores_idle(study: Study, found: Outcome) -> Outcome:
+    """From a day with no charging that was found `without_stores`, back to the study that has them."""
+    plan = found.study.plan
+    if plan and plan.resource_mw is not None:
+        given_mw = np.zeros((study.horizon.steps, len(study.resources)))
+        given_mw[:, farm_columns(study) > 0] = plan.resource_mw
+        plan = replace(plan, resource_mw=given_mw)
+    return Outcome(replace(study, plan=plan), 0 * study.forecast_mw, found.status, found.screening)
 
 
 def has_controls(study: Study) -> bool:

@@ -14,7 +14,7 @@ from evlab.dispatch import load_mw
 from evlab.generation.candidates import Candidate, hourly_weights, learnt_network, screened_out
 from evlab.generation.commitment import PENALTY, Goal, Proposal, cheapest, including, propose
 from evlab.generation.cuts import NO_CUTS, Network, copper_plate
-from evlab.generation.fixed import least_violating, solve_fixed, with_charging_fixed
+from evlab.generation.fixed import least_violating, solve_fixed, with_charging_fixed, with_stores_idle, without_stores
 from evlab.generation.highs import NoAnswer
 from evlab.generation.search_log import Ending, Search
 from evlab.model.commitment import held_over
@@ -50,8 +50,8 @@ def choose(study: Study, options: Options) -> tuple[Outcome, Search]:
 
 def waiver_baseline(study: Study, options: Options) -> Outcome:
     """The day with no charging that waivers count from: as many units on as can be, unless stopping one helps."""
-    bare = with_charging_fixed(replace(with_scales(study), waiver=None), 0 * study.forecast_mw)
-    return _Loop(bare, replace(options, extra=None)).run("baseline").outcome
+    bare = with_charging_fixed(replace(with_scales(without_stores(study)), waiver=None), 0 * study.forecast_mw)
+    return with_stores_idle(study, _Loop(bare, replace(options, extra=None)).run("baseline").outcome)
 
 
 class _Loop:

@@ -95,3 +95,22 @@ def test_nor_can_python_make_one(tmp_path):
     (battery,) = two_buses(tmp_path, storage=[BATTERY]).resources
     with pytest.raises(InputError, match="efficiency above 0 and at most 1"):
         replace(battery, efficiency=1.2)
+
+
+@pytest.mark.parametrize(
+    "more",
+    [
+        {},
+        {"solar": [{"bus": 2, "capacity_mw": 1, "values": day(0, h8_9=1), "curtail": True}]},
+        {"generation": {"commitment": "in_advance"}},
+    ],
+)
+def test_a_battery_takes_no_waiver_away(tmp_path, more):
+    # With no charging, bus 2 draws 10 MW more than one line carries, for 4 h. The battery has the energy for that, but
+    # not for the charging too.
+    keys = {"rating_mva": 120, "load": {"values": day(1, h12_16=1.3)}} | more
+    keys["security"] = {"waiver_allowance": {"loading_percent": 10}}
+    stores = [], [BATTERY | {"energy_mwh": 50}]
+    plain, stored = (evlab.solve(two_buses(tmp_path, storage=own, **keys)) for own in stores)
+    assert plain.status == "secure_with_waivers" and audited(stored, tmp_path).status == plain.status
+    assert stored.objectives.total <= plain.objectives.total + 1e-6
