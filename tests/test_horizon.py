@@ -16,6 +16,7 @@ from evlab.plots.schedule import plot_schedules
 from evlab.powerflow import power_flow
 from evlab.readers.results import read_result
 from evlab.readers.schedules import read_schedule
+from evlab.reproduction import run_case_study
 from evlab.risk import assess, day_with, draw_day, operate
 from evlab.security import screen
 from evlab.vehicles import capacity_mwh, dispatch, nearest_mw, violated_sets
@@ -159,6 +160,20 @@ def test_an_array_of_the_wrong_length_is_named(reference):
             call()
 
 
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"time": {"step_minutes": 30}}, "it has 48 half-hours"),
+        ({"storage": [{"name": "B", "bus": 2, "power_mw": 1, "energy_mwh": 1}]}, "it has a battery"),
+        (like_vehicles(v2g_share=1), "its vehicles discharge"),
+        ({"tariff": {"values": day(50)}, "objective": BILL_ALONE}, "it has a bill_weight"),
+    ],
+)
+def test_only_the_papers_own_problem_is_compared_with_the_paper(tmp_path, keys, reason):
+    with pytest.raises(InputError, match=f"{reason}.* nothing to compare with the paper"):
+        run_case_study(two_buses(tmp_path, **keys))
+
+
 def test_errors_are_as_persistent_over_an_hour_at_any_step(tmp_path):
     study = two_buses(tmp_path, time={"step_minutes": 15, "days": 14})
     errors = np.array([draw_day(study, 0, number).errors(study)[:, 0] for number in range(10)])
@@ -174,6 +189,7 @@ def test_risk_and_operation_count_in_hours(tmp_path):
     risk = assess(study, 2, schedules={"forecast": study.forecast_mw}, folder=tmp_path / "risk")
     assert (risk.shares.hours_per_day.item(), risk.states.hour.unique().tolist()) == (1.5, [12, 12.5, 13])
     assert pd.read_csv(tmp_path / "risk" / "risk.csv").forecast_states[0] == "line0:12,12.5,13 line1:12,12.5,13"
+    assert "Drivers need 240.0 MWh" in (tmp_path / "risk" / "report.html").read_text(encoding="utf-8")
     operated = audited(operate(study, 0), tmp_path)
     assert operated.hours.index[~operated.hours.secure].tolist() == [12, 12.5, 13]
     assert operated.delivery.delivered_mwh.item() == pytest.approx(240, rel=0.005)

@@ -12,7 +12,7 @@ from evlab.errors import InputError
 from evlab.generation.adequacy import given_commitment
 from evlab.generators import Commitment
 from evlab.powerflow import power_flow
-from evlab.quantities import Bools
+from evlab.quantities import DAY_H, Bools
 from evlab.result import Result
 from evlab.solvers.benders import Iteration
 from evlab.study import Study
@@ -105,6 +105,14 @@ def run_once(study: Study) -> Runs:
     As in the paper, a commitment is chosen in advance, and every solve holds it. A cost stays in every solve too:
     without it, nothing would say what the units do when only the deviation counts.
     """
+    beyond = {
+        f"it has {study.horizon}": study.horizon.steps != DAY_H,
+        "it has a battery or curtailment": study.resources,
+        "its vehicles discharge": study.discharges,
+        "it has a bill_weight": study.bill_weight,
+    }
+    for reason in (reason for reason, applies in beyond.items() if applies):
+        raise NoComparisonError(study, reason, "Leave that out, or use `evlab solve`.")
     if not study.outages:
         raise NoComparisonError(study, "no outage is studied", "It needs a branch whose loss leaves the grid whole.")
     if not (solved := power_flow(study, study.forecast_mw).solved).all():
