@@ -88,11 +88,8 @@ def plot_generation(result: Result) -> Figure:
     figure, axes = plt.subplots(len(heights), figsize=(7.5, sum(heights) + 0.6), height_ratios=heights, sharex=True)
     figure.set_layout_engine("constrained")
     days = result.study.horizon.days
-    plot_commitment(
-        on,
-        f"The {'day costs' if days == 1 else f'{days} days cost'} ${result.objectives.cost:,.0f} in fuel and starts",
-        axes[0],
-    )
+    costs = "The day costs" if days == 1 else f"The {days} days cost"
+    plot_commitment(on, f"{costs} ${result.objectives.cost:,.0f} in fuel and starts", axes[0])
     plot_dispatch(
         output_mw, result.schedule_mw, wind_mw(result.study), "Dispatch, in merit order from the bottom", axes[1]
     )

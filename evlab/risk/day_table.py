@@ -123,9 +123,7 @@ class Parser:
         self._starts = list(accumulate((len(_COLUMNS) + len(more) for more in self._figures), initial=1))
         self._limits = {label: limit for limit, label in enumerate(_limit_labels(study.grid))}
         self._width = self._starts[-1] + len(plan.held) * plan.names_limits
-        longest = (
-            10 * len(self._steps) * max(len(self._outages), len(self._limits))
-        )  # every state or limit may be listed
+        longest = 10 * len(self._steps) * max(len(self._outages), len(self._limits))  # all may be listed
         csv.field_size_limit(max(csv.field_size_limit(), longest))
 
     def verdicts(self, line: str, day: int) -> list[Verdict]:

@@ -114,3 +114,12 @@ def test_a_battery_takes_no_waiver_away(tmp_path, more):
     plain, stored = (evlab.solve(two_buses(tmp_path, storage=own, **keys)) for own in stores)
     assert plain.status == "secure_with_waivers" and audited(stored, tmp_path).status == plain.status
     assert stored.objectives.total <= plain.objectives.total + 1e-6
+
+
+@pytest.mark.parametrize("call", [evlab.solve, evlab.check])
+@pytest.mark.parametrize(
+    "resource", [{"storage": [BATTERY]}, {"solar": [{"bus": 2, "capacity_mw": 1, "values": day(1), "curtail": True}]}]
+)
+def test_range_scaling_is_refused_as_its_solves_decide_charging_alone(tmp_path, call, resource):
+    with pytest.raises(InputError, match=r"for charging alone\. With a battery or curtailment"):
+        call(two_buses(tmp_path, objective={"scaling": "range"}, **resource))

@@ -179,15 +179,8 @@ def read_profile(
     notes += standby_note(standby) + [f"Each hour is made of {steps} values."] * (steps > 1)
     notes += ["Read as percentages."] * (not series.is_power and base != 1)
     if series.is_power:
-        what = (
-            "rating_mw"
-            if options.rating_mw
-            else "the farm's capacity"
-            if capacity_mw
-            else "its peak"
-            if horizon.days > 1
-            else "the day's peak"
-        )
+        peak = "its peak" if horizon.days > 1 else "the day's peak"
+        what = "rating_mw" if options.rating_mw else "the farm's capacity" if capacity_mw else peak
         notes.append(
             f"Read in {series.unit}: a peak of {power.max():,.2f} MW in hour {horizon.hour[power.argmax()]:g} and "
             f"{horizon.energy(power):,.2f} MWh. A share of 1 is {what}, {base:,.2f} MW."

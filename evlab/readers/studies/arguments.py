@@ -63,8 +63,9 @@ def check_supported(study: Study) -> None:
                 f'{study.name}: aggregator "{each.name}" has a v2g_share, but energy is "{study.energy}", which knows '
                 'nothing of batteries. Use energy = "vehicle".'
             )
-    if study.discharges and study.scaling == "range":
-        raise InputError(f'{study.name}: scaling = "range" is for charging alone. With a v2g_share, use "forecast".')
+    if study.scaling == "range" and (study.discharges or study.resources):
+        other = "a v2g_share" if study.discharges else "a battery or curtailment"
+        raise InputError(f'{study.name}: scaling = "range" is for charging alone. With {other}, use "forecast".')
 
 
 def check_options(method: Method, max_iterations: int | None, time_limit_s: float | None) -> None:
