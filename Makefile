@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 PINS ?= constraints.txt
 LOWEST ?= build/lowest
-TESTS := not slow and not other_parameters
+TESTS := not slow and not full
 
 ifeq ($(OS),Windows_NT)
 SCRIPTS := Scripts
@@ -20,7 +20,7 @@ help:
 	@echo "make reproduce   the paper's figures, table and claims, in build/reproduction"
 	@echo "make lab         open lesson 1 in JupyterLab"
 	@echo "make test        the tests and the lessons"
-	@echo "make test-all    the same, the lessons with other parameters, and the PGLib grids (375 MB)"
+	@echo "make test-all    the same, the longer tests, and the PGLib grids (375 MB)"
 	@echo "make test-lowest the tests on the oldest versions that pyproject.toml allows"
 	@echo "make lint        ruff, mypy and the import layers"
 	@echo "make notebooks   run every lesson into build/notebooks"

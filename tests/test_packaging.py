@@ -90,6 +90,7 @@ def test_the_wheel_holds_one_package(site_packages):
     assert [path.name for path in site_packages.iterdir() if path.suffix != ".dist-info"] == ["evlab"]
 
 
+@pytest.mark.full
 def test_the_wheel_sets_and_marks_work_and_makes_slides(site_packages, tmp_path):
     (tmp_path / "class.csv").write_text("id,name\nab1,Student A\n")
     for words in (

@@ -42,6 +42,7 @@ def test_a_study_on_a_file_runs_at_once_wherever_it_is_moved(tmp_path, unhurried
 
 
 @pytest.mark.parametrize("name", ["case33bw", "case_ieee30"])
+@pytest.mark.full
 def test_a_study_on_a_named_grid_runs_at_once(tmp_path, name):
     """Whatever the time limits left out."""
     assert main(["new", str(tmp_path), "--grid", name]) == 0
@@ -114,6 +115,7 @@ def test_a_day_with_no_charging_to_choose_gives_a_result(tmp_path, generation):
 
 @pytest.mark.parametrize("limit", ["_SEARCH_S", "_COSTING_S", "_FREEING_S"])
 @pytest.mark.usefixtures("unhurried")
+@pytest.mark.full
 def test_a_search_that_runs_out_of_time_writes_a_study_and_says_what_it_left(tmp_path, monkeypatch, capsys, limit):
     monkeypatch.setattr(_starter, limit, 0.0)
     assert main(["new", str(tmp_path), "--grid", "case9"]) == 0

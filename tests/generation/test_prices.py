@@ -26,6 +26,7 @@ FREE, COST, MIXED = "redispatch = true\nvoltage_control = true", "weights = [0, 
     ],
     ids=["outages bind", "no security", "ramps bind", "other objectives", "nothing free"],
 )
+@pytest.mark.full
 def test_a_price_is_a_finite_difference_of_the_least_cost(tmp_path, generation, table, weights, options):
     study = small_study(
         tmp_path, generation, table, GRID, charging_mw=(10, 5, 20), objective=f"{weights}\ncost_weight = 2"

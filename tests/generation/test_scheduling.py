@@ -119,6 +119,7 @@ def congested(folder, seed):
 
 
 @pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (0, *range(2, 8)))])
+@pytest.mark.full
 def test_joint_matches_trying_every_commitment(tmp_path, seed):
     study, hours = congested(tmp_path, seed), np.arange(24)[:, None]
     days = [hours >= [0, *starts] for starts in itertools.product((22, 23, 24), (21, 22, 23, 24))]
@@ -334,6 +335,7 @@ def test_committed_is_secure_in_advance(committed):
     assert committed.status == "secure" and committed.search.method == "in_advance"
 
 
+@pytest.mark.full
 def test_committed_leaves_room_for_forecast_error(committed):
     study = evlab.load_study("committed")
     wind = tuple(replace(farm, output_mw=farm.output_mw - farm.capacity_mw / 5) for farm in study.wind)

@@ -82,7 +82,7 @@ def test_shape(path):
 
 @pytest.mark.lessons
 @pytest.mark.parametrize(("path", "changed", "variants"), list(other_parameters()))
-@pytest.mark.other_parameters
+@pytest.mark.full
 def test_runs_with_other_parameters_marks_answers_and_can_be_run_again(path, changed, variants, folder):
     done = execute(with_repeats(with_answers(read(path), variants)), folder / path.name, changed)
 
@@ -113,6 +113,7 @@ def test_stored_outputs_are_current_and_the_facts_and_solutions_hold(path, folde
 
 
 @pytest.mark.lessons
+@pytest.mark.full
 def test_nbval_fails_on_a_changed_headline_number_but_not_on_a_timing(folder):
     path = folder / "02_forecast.ipynb"
     notebook = read(path)

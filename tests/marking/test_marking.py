@@ -31,6 +31,7 @@ def hand_in_with(folder, edits):
     nbformat.write(notebook, folder / "in" / f"{NAME}_s000.ipynb")
 
 
+@pytest.mark.full
 def test_a_small_class_gets_exactly_the_expected_marks(tmp_path):
     kinds = [
         "right",

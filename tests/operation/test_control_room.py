@@ -127,6 +127,7 @@ def test_the_folder_holds_what_was_decided_and_pandapower_finds_what_happened(pl
     assert saved.generation.query("hour == 14").actual_p_mw.sum() == pytest.approx(net.res_gen.p_mw.sum(), abs=1e-3)
 
 
+@pytest.mark.full
 def test_risk_operates_the_same_days_and_resumes_on_workers(plate, room, tmp_path, monkeypatch):
     study = evlab.load_study(plate)
     risk = assess(study, 3, operate=True, folder=tmp_path / "whole")

@@ -30,6 +30,7 @@ def test_they_agree_on_what_the_vehicles_can_follow():
     assert ipopt.objectives.total == pytest.approx(benders.objectives.total, rel=1e-5)
 
 
+@pytest.mark.full
 def test_the_stock_39_bus_grid_is_secured(tmp_path):
     """Many of its units reach a Q limit after an outage, and some states have no solution at the intact optimum."""
     (tmp_path / "study.toml").write_text(

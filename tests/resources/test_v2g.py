@@ -61,6 +61,7 @@ def test_no_vehicle_burns_energy_at_a_negative_price(tmp_path):
 
 
 @pytest.mark.parametrize(("peak_usd", "flexibility"), [(55, np.inf), (300, np.inf), (300, 0.0)])
+@pytest.mark.full
 def test_however_coarse_the_cohorts_discharge_never_raises_the_total(tmp_path, monkeypatch, peak_usd, flexibility):
     monkeypatch.setattr(cohorts, "_MOST_ROWS", 600)
     totals = []

@@ -23,6 +23,7 @@ def study(tmp_path):
     return path
 
 
+@pytest.mark.full
 def test_a_killed_run_leaves_no_workers_and_is_resumed(study, tmp_path, capsys):
     words, partial = ["risk", str(study), "--seed", "4", "--out"], tmp_path / "cut" / "risk.partial.csv"
     command = [sys.executable, "-m", "evlab", *words, str(partial.parent), "--days", "100000", "--workers", "2"]

@@ -42,6 +42,7 @@ def on_day(monkeypatch):
     return on_day
 
 
+@pytest.mark.full
 def test_two_processes_write_the_same_table_though_one_is_killed(run, alone, on_day, tmp_path, capsys):
     before, pool = set(psutil.Process().children()), []
 
@@ -94,6 +95,7 @@ def wait_for_address(path):
             time.sleep(0.1)
 
 
+@pytest.mark.full
 def test_dask_writes_the_same_table_though_a_worker_is_killed(run, alone, on_day, dask, plate, tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     scheduler = dask("scheduler", "--port", "0")
