@@ -26,7 +26,8 @@ def unit_setpoints_mw(study: Study) -> Floats:
     if study.plan is not None and study.plan.p_mw is not None:
         given_mw = np.where(free, study.plan.p_mw, given_mw)
     else:
-        pattern = free * (grid.case_p_mw if study.dispatch == "case" else grid.unit_share)
+        held_mw, pattern = case_pattern_mw(study) if study.dispatch == "case" else (0.0, grid.unit_share)
+        given_mw, pattern = given_mw + free * held_mw, free * pattern
         pattern = np.where(pattern.sum(axis=1, keepdims=True) > 0, pattern, free * grid.unit_share)
         rest_mw = load_mw(study) - static_mva(study).real.sum(axis=-1) - given_mw.sum(axis=1)
         given_mw += rest_mw[:, None] * (pattern / np.maximum(pattern.sum(axis=1, keepdims=True), 1e-300))
@@ -34,6 +35,18 @@ def unit_setpoints_mw(study: Study) -> Floats:
         unit = resource_unit(study)
         given_mw[:, unit[unit >= 0]] = resource_mw(study)[:, unit >= 0]
     return given_mw
+
+
+def case_pattern_mw(study: Study) -> tuple[Floats, Floats]:
+    """For `dispatch = "case"`: the output that each unit keeps, and the pattern in which they share the rest.
+
+    Outputs that add up to less than nothing cannot be scaled to a load. In such a case the units that generate keep
+    their outputs, and those that export take the rest.
+    """
+    case_mw = study.grid.case_p_mw
+    if case_mw.sum() > 0:
+        return 0 * case_mw, case_mw
+    return case_mw.clip(0), (-case_mw).clip(0)
 
 
 def running(study: Study) -> Bools:
@@ -46,13 +59,14 @@ def scheduled(study: Study) -> Bools:
     return ~study.grid.unit_index.isin([farm.gen for farm in study.wind])
 
 
-def shares(study: Study, element: str) -> Floats:
+def shares(study: Study, element: str, reactive: bool = False) -> Floats:
     """The multiple of its power in the net that each row of one of its tables has, of shape (hours, rows)."""
     rows = study.grid.elements[element].rows
     share = np.ones((len(study.load_factor), len(rows)))
     for profile in study.profiles:
         if profile.element == element:
-            share[:, rows.get_indexer(profile.index)] = profile.share[:, None]
+            own = profile.q_share if reactive and profile.q_share is not None else profile.share
+            share[:, rows.get_indexer(profile.index)] = own[:, None]
     return share * study.load_factor[:, None] if element == "load" else share
 
 
@@ -77,7 +91,7 @@ def _by_bus(study: Study, element: str) -> Complexes:
     def summed() -> Complexes:
         _, bus, mva = study.grid.elements[element]
         total = np.zeros((len(study.load_factor), len(study.grid.bus_names)), complex)
-        np.add.at(total.T, bus, (shares(study, element) * mva).T)
+        np.add.at(total.T, bus, (shares(study, element) * mva.real + 1j * shares(study, element, True) * mva.imag).T)
         return total
 
     return _remembered(study, element, summed)

@@ -39,12 +39,13 @@ class WindFarm:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """Some loads or static generators that follow a shape of their own: a zone, or a solar farm."""
+    """Some loads or static generators that follow a shape of their own: a zone, a solar farm, or a case's own."""
 
     name: str
     element: str  # "load" or "sgen"
     index: Ints  # their rows in that table
     share: Floats  # (hours,) of their P and Q in the net
+    q_share: Floats | None = None  # of their Q, where that has a shape of its own
 
 
 @dataclass(frozen=True)
@@ -200,6 +201,7 @@ def check_lengths(study: Study) -> None:
     arrays = {"load_factor": study.load_factor, "tariff_usd_per_mwh": study.tariff_usd_per_mwh}
     arrays |= {f"wind[{at}].output_mw": farm.output_mw for at, farm in enumerate(study.wind)}
     arrays |= {f"profiles[{at}].share": profile.share for at, profile in enumerate(study.profiles)}
+    arrays |= {f"profiles[{at}].q_share": profile.q_share for at, profile in enumerate(study.profiles)}
     for each in study.aggregators:
         arrays |= {f'{name} of aggregator "{each.name}"': mw for name, mw in vars(each.forecast).items()}
         if each.fleet and each.fleet.horizon.steps != study.horizon.steps:

@@ -143,7 +143,7 @@ def _with_load(starter: Starter, study: Study) -> Starter:
     options: list[tuple[float, Starter]] = []
     for name, scale, dispatch in product(_SHAPES, _SCALES, _DISPATCHES):
         strays = _strays(name, scale) + 0.5 * (dispatch != "case")
-        if (dispatch == "case" and grid.case_p_mw.sum() <= 0) or any(strays >= cost for cost, _ in options):
+        if (dispatch == "case" and not grid.case_p_mw.any()) or any(strays >= cost for cost, _ in options):
             continue
         day = replace(study, load_factor=scale * np.array(_SHAPES[name]), dispatch=dispatch)
         flow = power_flow(day, np.zeros(len(study.names)))

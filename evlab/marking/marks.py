@@ -1,6 +1,6 @@
 """Mark a class in two stages, so that a student's code never shares a process with an answer or a check.
 
-Each submission runs alone, and only numbers leave it. Then nbgrader tests and scores those in a clean kernel.
+Each submission runs alone, and only its answers and errors leave it. Then nbgrader scores those in a clean kernel.
 """
 
 import json

@@ -4,7 +4,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from evlab.dispatch import net_load_mw, ranges_mw
+from evlab.dispatch import case_pattern_mw, net_load_mw, ranges_mw
 from evlab.generators import Units
 from evlab.model.problem import Expression, Problem, constant, diagonal
 from evlab.model.units import declare_outputs
@@ -59,12 +59,13 @@ def require_dispatch_rule(problem: Problem, output_mw: ca.MX, least_total_mw: Fl
     follows = np.flatnonzero(least_mw < most_mw).tolist()
     fixed_mw = np.where(least_mw < most_mw, 0, most_mw)
     on, least_mw, most_mw = problem.on[:, follows], least_mw[follows], most_mw[follows]
-    weight_mw, case_mw = study.grid.max_p_mw[follows].clip(0), study.grid.case_p_mw[follows]
+    weight_mw = study.grid.max_p_mw[follows].clip(0)
+    held_mw, case_mw = (each[follows] for each in case_pattern_mw(study))
 
     if study.dispatch == "case" and case_mw.sum() > 0:
-        load_mw = ca.DM(net_load_mw(study)) - problem.on @ ca.DM(fixed_mw)
-        size_mw = (np.abs(net_load_mw(study)) + np.abs(fixed_mw).sum())[:, None]
-        set_mw = _case_outputs(problem, on, case_mw, load_mw, size_mw)
+        load_mw = ca.DM(net_load_mw(study)) - problem.on @ ca.DM(fixed_mw) - on @ ca.DM(held_mw)
+        size_mw = (np.abs(net_load_mw(study)) + np.abs(fixed_mw).sum() + held_mw.sum())[:, None]
+        set_mw = on @ diagonal(held_mw) + _case_outputs(problem, on, case_mw, load_mw, size_mw)
         reach = 1 + size_mw / weight_mw[weight_mw > 0].min()
         level = _level(problem, "level", on, -reach, reach, -reach)
         lowest_mw, highest_mw = -size_mw - reach * weight_mw, size_mw + reach * weight_mw

@@ -10,9 +10,15 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 from evlab.readers.zones import find_zone
 
 MOST_USD_PER_MWH = 1e6  # either way
+SIMBENCH = "simbench:"  # and then a code names a grid
 
 _MOST_CHOICES = 8
 _BLANKS = {"timezone": "ZONE", "day": "YYYY-MM-DD", "where": "COLUMN=VALUE", "rating_mw": "NUMBER"}
+
+
+def is_grid_name(case: str) -> bool:
+    """Whether a study's `case` is a name from pandapower or SimBench, and not a file."""
+    return case.isidentifier() or case.startswith(SIMBENCH)
 
 
 class TableOptions(BaseModel):

@@ -166,7 +166,7 @@ class Risk:
             f"charging {100 * sizes.charging:g}%; correlation {sizes.correlation:g} from hour to hour."
         )
         if any(each.element == "sgen" for each in self.study.profiles):
-            assumed += " Solar power has no error."
+            assumed += " Solar farms and other static generators have no error."
         if (history := sizes.history) is None:
             return f"Assumed errors {assumed}"
         fitting = int(history.fitting.sum())

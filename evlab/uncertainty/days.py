@@ -76,7 +76,10 @@ def cases(study: Study, hours: Ints, errors: Floats) -> Study:
         for farm, error in zip(study.wind, errors.T[1:], strict=False)
     )
     load_factor = study.load_factor[hours] * (1 + errors[:, 0])
-    profiles = tuple(replace(each, share=each.share[hours]) for each in study.profiles)
+    profiles = tuple(
+        replace(each, share=each.share[hours], q_share=None if each.q_share is None else each.q_share[hours])
+        for each in study.profiles
+    )
     plan, baseline = picked(study.plan), picked(study.baseline)
     return replace(study, load_factor=load_factor, wind=wind, profiles=profiles, plan=plan, baseline=baseline)
 

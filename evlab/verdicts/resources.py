@@ -45,7 +45,7 @@ def panels(study: Study, schedule_mw: Floats) -> Iterator[Panel]:
         yield Panel("Tariff", "$/MWh", {"tariff": study.tariff_usd_per_mwh})
     if study.discharges:
         yield Panel("Discharge by vehicles", "MW", _few(dict(zip(study.names, discharged_mw(study).T, strict=True))))
-    for element, title in (("load", "Load by zone"), ("sgen", "Solar power available")):
+    for element, title in (("load", "Load by zone"), ("sgen", "Power available from static generators")):
         if own := [each for each in study.profiles if each.element == element]:
             rows, _, mva = study.grid.elements[element]
             power_mw = pd.DataFrame(shares(study, element) * mva.real, columns=rows)

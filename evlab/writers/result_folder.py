@@ -215,7 +215,7 @@ def _network(result: Result) -> pp.pandapowerNet:
 def _setpoints(study: Study, schedule_mw: Floats) -> pd.DataFrame:
     """Everything that varies, by step. The distributed slack adds charging, losses and what resources hold back."""
     net, horizon = study.net, study.horizon
-    p_mw, q_mvar = (shares(study, "load") * net.load[name].to_numpy() for name in ("p_mw", "q_mvar"))
+    p_mw, q_mvar = (shares(study, "load", name == "q_mvar") * net.load[name].to_numpy() for name in ("p_mw", "q_mvar"))
     columns = net.load.index.get_indexer([each.load for each in study.aggregators])
     p_mw[:, columns] = schedule_mw
     q_mvar[:, columns] = schedule_mw * [each.q_over_p for each in study.aggregators]
@@ -224,7 +224,7 @@ def _setpoints(study: Study, schedule_mw: Floats) -> pd.DataFrame:
     tables |= {("gen", name): pd.DataFrame(each, columns=net.gen.index) for name, each in unit_values(study).items()}
 
     for element, name, sign in (("sgen", "p_mw", 1), ("sgen", "q_mvar", 0), ("storage", "p_mw", -1)):
-        rows, values = net[element].index, shares(study, element) * net[element][name].to_numpy()
+        rows, values = net[element].index, shares(study, element, name == "q_mvar") * net[element][name].to_numpy()
         varies = rows.isin([row for each in study.profiles if each.element == element for row in each.index])
         for each, given_mw in zip(study.resources, resource_mw(study).T, strict=True):
             if each.element == element and sign:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pandapower import create_empty_network, pandapowerNet
 
-from evlab.readers.grids import elements, injections, limits, loads, topology
+from evlab.readers.grids import elements, injections, limits, loads, profiles, topology
 from evlab.readers.grids.draft import TINY, Draft, labels, refuse
 
 _LEAST_Z_PU = 4e-8  # with less, rounding alone keeps a power flow's mismatch above its tolerance
@@ -16,6 +16,7 @@ _FILLERS = {"in_service": True, "controllable": False, "current_source": True, "
 _OPTIONAL = [  # groups of columns that are left out when blank
     *product(["bus"], ["area", "fused_with", "case_vn_kv", "nminus1"]),
     *product(["line", "trafo"], ["^tap2", "switch_mva", "case_ends"]),
+    *product(["load", "sgen"], ["profile"]),
 ]
 
 _pattern = cache(create_empty_network)
@@ -38,6 +39,7 @@ def canonical_net(draft: Draft, name: str) -> pandapowerNet:
     topology.remove_loops(draft)
     loads.settle_loads(draft)
     topology.connect(draft)
+    profiles.settle_stores(draft)
     injections.settle_units(draft)
     limits.limit_buses(draft)
     limits.limit_branches(draft)
@@ -92,14 +94,16 @@ def _as_net(draft: Draft, name: str) -> pandapowerNet:
     net.update(name=name, f_hz=draft.f_hz, sn_mva=draft.base_mva)
     shunt, sgen = draft["shunt"], draft["sgen"]
     shunt["vn_kv"] = shunt.vn_kv.where(shunt.vn_kv.notna(), draft.kv(shunt.bus))
-    draft["sgen"] = sgen[["name", "type", "bus", "p_mw", "q_mvar", "scaling"]]  # pandapower would clip to its limits
-    draft["gen"] = draft["gen"].drop(columns=["min_vm_pu", "max_vm_pu", "case_row"], errors="ignore")
+    draft["sgen"] = sgen[["name", "type", "bus", "p_mw", "q_mvar", "scaling", "profile"]]  # limits would clip it
+    draft["gen"] = draft["gen"].drop(columns=["min_vm_pu", "max_vm_pu", "case_row", "profile"], errors="ignore")
     for kind, extras in _OPTIONAL:
         if (unused := draft[kind].filter(regex=extras)).isna().all(axis=None):
             draft[kind] = draft[kind].drop(columns=unused.columns)
     if (draft["trafo"].filter(like="leakage") == 0.5).all(axis=None):  # rows added later would leave these blank
         draft["trafo"] = draft["trafo"].drop(columns=draft["trafo"].filter(like="leakage").columns)
-    for kind in ("bus", "line", "trafo", "gen", "load", "sgen", "shunt"):
+    if draft.profiles:
+        net["profiles"] = draft.profiles
+    for kind in ("bus", "line", "trafo", "gen", "load", "sgen", "shunt", *["storage"] * bool(len(draft["storage"]))):
         table, columns = draft[kind], {}
         for column, dtype in net[kind].dtypes.items():
             filler = 0.0 if column.startswith("const_") else _FILLERS.get(column, False if dtype == "bool" else None)

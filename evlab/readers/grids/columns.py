@@ -75,15 +75,18 @@ COLUMNS: dict[str, dict[str, Any]] = {
     "gen": _table(
         "bus p_mw vm_pu",
         f"sn_mva {_LIMITS} {_VOLTAGES}",
-        "type cost_curve case_row",
+        "type cost_curve case_row profile",
         scaling=1.0,
         slack=False,
         controllable=True,
         start_usd=0.0,
     ),
-    "load": _table("bus p_mw q_mvar", text="type", scaling=1.0),
-    "sgen": _table("bus p_mw q_mvar", _LIMITS, "type cost_curve case_row", scaling=1.0, controllable=False),
+    "load": _table("bus p_mw q_mvar", text="type profile", scaling=1.0),
+    "sgen": _table("bus p_mw q_mvar", _LIMITS, "type cost_curve case_row profile", scaling=1.0, controllable=False),
     "shunt": _table("bus p_mw q_mvar", "vn_kv id_characteristic_table", step=1.0, step_dependency_table=False),
+    "storage": _table(
+        "bus p_mw q_mvar", "sn_mva min_p_mw max_p_mw min_e_mwh max_e_mwh efficiency_percent", scaling=1.0
+    ),
     # The rest are converted into the tables above.
     "ext_grid": _table("bus vm_pu", _LIMITS, "cost_curve case_row"),
     "switch": _table("bus element", "in_ka", "et", closed=True, z_ohm=0.0),
@@ -102,7 +105,6 @@ COLUMNS: dict[str, dict[str, Any]] = {
     ),
     "ward": _table("bus ps_mw qs_mvar pz_mw qz_mvar"),
     "xward": _table("bus ps_mw qs_mvar pz_mw qz_mvar r_ohm x_ohm vm_pu"),
-    "storage": _table("bus p_mw q_mvar", scaling=1.0),
     "motor": _table("bus pn_mech_mw cos_phi", efficiency_percent=100.0, loading_percent=100.0, scaling=1.0),
     "asymmetric_load": _PHASES,
     "asymmetric_sgen": _PHASES,

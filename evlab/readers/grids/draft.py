@@ -29,6 +29,7 @@ class Draft:
     separate_units: bool = False  # whether each unit keeps its own row and its cost
     wind_buses: Collection[str] = ()  # the units there will be replaced, so no note names them
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    profiles: dict[str, pd.DataFrame] = field(default_factory=dict)  # those that loads and static generators follow
     notes: list[str] = field(default_factory=list)
     next_index: dict[str, int] = field(default_factory=dict)  # so that a new row never takes a removed row's index
 

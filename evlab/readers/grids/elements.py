@@ -22,12 +22,12 @@ def convert_elements(draft: Draft) -> None:
         ("ward", _ward, "Ward equivalents became a load and a shunt"),
         ("xward", _extended_ward, "Extended ward equivalents became a load, a shunt and a source on a new bus"),
         ("motor", _motor, "Motors became loads"),
-        ("storage", _storage, f"{WARNING}Storage keeps its saved power all day"),
+        ("storage", _storage, f"{WARNING}Storage keeps its saved power all day, whatever its limits"),
         ("asymmetric_load", _phases, "Unbalanced loads became balanced ones of the same total"),
         ("asymmetric_sgen", _phases, "Unbalanced generators became balanced ones of the same total"),
         ("trafo3w", _three_windings, "Three-winding transformers became three transformers around a new bus"),
     ):
-        if kind in draft.present():
+        if kind in draft.present() and not (kind == "storage" and draft.profiles):  # those are scheduled
             convert(draft, kind, draft[kind])
             draft.note(outcome, labels(kind, draft.tables.pop(kind)))
 

@@ -44,6 +44,8 @@ def _parse(text: str, what: str) -> Any:
 
 
 def _unwrap(key: str, value: Any) -> Any:
+    if key == "profiles" and isinstance(value, dict) and "_object" not in value:
+        return {name: _unwrap(f"{name} profiles", table) for name, table in value.items()}
     if not (isinstance(value, dict) and "_object" in value):
         return value
     body = value["_object"]
@@ -90,7 +92,8 @@ def read_excel(path: Path) -> dict[str, Any]:
             content[name] = table.iloc[0].to_dict() if len(table) else {}
     if "bus" in content and "sn_mva" not in content["parameters"]:
         raise InputError('there is no "parameters" sheet with sn_mva and f_hz. Save it with pandapower.to_excel.')
-    return {**content.pop("parameters"), **content}
+    profiles = {name.removesuffix("_profiles"): content.pop(name) for name in [*content] if name.endswith("_profiles")}
+    return {**content.pop("parameters"), **content, "profiles": profiles}
 
 
 def _sheet(name: str, sheet: Any) -> pd.DataFrame:
@@ -106,7 +109,8 @@ def _sheet(name: str, sheet: Any) -> pd.DataFrame:
             found.append([cell.strip() or None if isinstance(cell, str) else cell for cell in row[: len(header)]])
             check_size(name, len(found))
         elif width := max(column for column, cell in enumerate(row) if cell is not None):
-            header = [str(cell or "").strip().lower() for cell in row[: width + 2]]
+            header = [str(cell or "").strip() for cell in row[: width + 2]]
+            header = header if name.endswith("_profiles") else [heading.lower() for heading in header]
     index = next((at for at, heading in enumerate(header) if not heading and found and found[0][at] is not None), 0)
     kept = [at for at, heading in enumerate(header) if heading and at != index]
     cells = [[row[at] for at in kept] for row in found]

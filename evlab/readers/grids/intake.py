@@ -11,13 +11,14 @@ from evlab.errors import InputError
 from evlab.readers.grids.columns import BUS_COLUMNS, COLUMNS, UNIT_TABLES
 from evlab.readers.grids.costs import take_cost_tables
 from evlab.readers.grids.draft import Draft, as_text, check_size, flags, labels, positive_setting, refuse, tidy
+from evlab.readers.grids.profiles import take_profiles
 from evlab.readers.grids.unused import note_other_columns, report_unused
 
 _CONNECTIONS = {*BUS_COLUMNS, "bus_dc", "from_bus_dc"}
 _SWITCHED = {"b": "bus", "l": "line", "t": "trafo", "t3": "trafo3w"}
 
 
-def take_tables(content: Mapping[str, Any], separate_units: bool, wind_buses: Collection[str]) -> Draft:
+def take_tables(content: Mapping[str, Any], separate_units: bool, wind_buses: Collection[str], dated: bool) -> Draft:
     """`content` is a pandapower net, or the like read from a file. It is not changed."""
     tables = {kind: table for kind, table in content.items() if isinstance(table, pd.DataFrame) and len(table)}
     if "bus" not in tables:
@@ -47,6 +48,7 @@ def take_tables(content: Mapping[str, Any], separate_units: bool, wind_buses: Co
     off += _leave_dead_buses(draft)
     draft.note("Elements out of service are left out", off)
     _take_unit_rows(draft, tables)
+    take_profiles(draft, content, dated)
     if separate_units:
         take_cost_tables(draft, tables)
     _take_positions(draft, tables.get("bus_geodata"))

@@ -21,7 +21,7 @@ def settle_loads(draft: Draft) -> None:
         for column in table.columns.intersection(["p_mw", "q_mvar"]):
             table[column] *= table.scaling
         table["scaling"] = 1.0
-    negative = draft["load"][draft["load"].p_mw < 0]
+    negative = draft["load"][(draft["load"].p_mw < 0) & draft["load"].profile.isna()]
     if len(negative):
         injected = {"p_mw": -negative.p_mw, "q_mvar": -negative.q_mvar}
         draft.add("sgen", name=negative.name, type=NOT_A_FARM, bus=negative.bus, **injected)

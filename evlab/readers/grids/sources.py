@@ -1,4 +1,4 @@
-"""Read a grid: a pandapower network by name, or a MATPOWER, JSON or Excel file."""
+"""Read a grid: a pandapower or SimBench network by name, or a MATPOWER, JSON or Excel file."""
 
 import difflib
 import inspect
@@ -16,6 +16,8 @@ from evlab.readers.grids.canonical import canonical_net, empty_net
 from evlab.readers.grids.files import read_excel, read_json
 from evlab.readers.grids.intake import take_tables
 from evlab.readers.grids.matpower import read_matpower
+from evlab.readers.grids.simbench import simbench_net
+from evlab.readers.options import SIMBENCH
 from evlab.readers.tables import read_text
 
 _MAX_FILE_BYTES = 50_000_000
@@ -41,17 +43,22 @@ _CONVERSIONS = {
 
 
 def read_network(
-    source: str | Path, *, separate_units: bool = False, wind_buses: Collection[str] = ()
+    source: str | Path, *, separate_units: bool = False, wind_buses: Collection[str] = (), dated: bool = False
 ) -> tuple[pandapowerNet, list[str]]:
     """The grid in the form that `Grid.from_net` takes, and notes on what was assumed or changed.
 
-    `source` is the name of a network in `pandapower.networks`, or the path of a .m, .json or .xlsx file.
+    `source` is a name in `pandapower.networks`, "simbench:CODE", or the path of a .m, .json or .xlsx file.
     The net is one connected piece made of bus, line, trafo, gen, load, sgen and shunt rows, all in service,
     with a row for each circuit, at most one unit on a bus, unique bus names and every limit filled in.
     With `separate_units`, the units on a bus keep a row each, and their costs are kept for `unit_costs`.
     The notes say nothing of the units at `wind_buses`, which the caller is going to replace.
+    If the caller's days are `dated` and the case has profiles, the net keeps those, and its stores as batteries.
     """
     guard_cache()  # for pandapower's compiled functions, which whoever takes the net will call
+    if (code := str(source).removeprefix(SIMBENCH)) != str(source):
+        with errors_at(str(source)):
+            draft = take_tables(simbench_net(code), separate_units, wind_buses, dated)
+            return canonical_net(draft, code), draft.notes
     path = Path(source)
     by_name = not path.suffix and str(source) == path.name
     if not by_name:
@@ -62,7 +69,7 @@ def read_network(
         if path.suffix.lower() == ".m":
             draft = read_matpower(text, separate_units, wind_buses)
         else:
-            draft = take_tables(_build(builder) if builder else _read(path, text), separate_units, wind_buses)
+            draft = take_tables(_build(builder) if builder else _read(path, text), separate_units, wind_buses, dated)
         return canonical_net(draft, path.stem), draft.notes
 
 

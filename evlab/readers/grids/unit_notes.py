@@ -32,7 +32,7 @@ def note_units(draft: Draft) -> None:
 
 
 def note_static_generators(draft: Draft) -> None:
-    sgen = draft["sgen"]
+    sgen = draft["sgen"][draft["sgen"].profile.isna()]
     own = sgen[sgen.case_row.notna()]
     weather = _solar_or_wind(sgen) & (sgen.p_mw > 0)
     for what, rows, warn in (

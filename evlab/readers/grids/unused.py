@@ -30,7 +30,6 @@ NOTED = {
     ("xward", "slack_weight"): _SHARES,
     ("ext_grid", "va_degree"): f"{WARNING}The angles between external grids (va_degree) are not held",
     ("load", "controllable"): f"{WARNING}Controllable loads follow the load profile, whatever their limits",
-    ("storage", "controllable"): "Controllable storage is not dispatched, so its limits are not used",
     ("sgen", "reactive_capability_curve"): "A static generator's reactive capability curve is not used",
     ("line", "temperature_degree_celsius"): _TEMPERATURE,
     ("line", "max_temperature_degree_celsius"): _TEMPERATURE,
@@ -48,6 +47,7 @@ _KNOWN = re.compile(
     r"in_service|controllable|slack_weight|va_degree|\w*capability\w*|curve_style|sn_mva|vn_kv|xdss_pu|rdss_ohm|cos_phi"
     r"|power_station_trafo|pg_percent|current_source|k|rx|generator_type|lrc_pu|max_ik_ka|kappa|s_sc_m.._mva|rx_m.."
     r"|r0x0_m..|x0x_m..|et|element|c[pq][012]_eur\w*|points|power_type"
+    r"|voltLvl|subnet|phys_type|profile"
 )
 _SCHEDULING = re.compile(r"ramp|start|stop|shut|reserve|must|cost|eur|usd|(?<![a-z])(up|down)", re.IGNORECASE)
 

@@ -82,6 +82,12 @@ def horizon_rows(
     return np.vstack(days)
 
 
+def usual_changes(first: datetime.date, days: int = 1) -> list[ClockChange]:
+    """The clock changes that these days have in the larger regions with summer time."""
+    found = (clock_change(zone, first, days) for name in _USUAL_ZONES.split() if (zone := find_zone(name)))
+    return [change for change in found if change]
+
+
 def _dates(table: Table, axis: Axis, horizon: Horizon, first: datetime.date | None, wanted: Bools) -> list[int]:
     """In days since 1970: as many as the horizon has, or the table's only one."""
     assert axis.day is not None
@@ -114,8 +120,7 @@ def _changing_day(
     elif len(np.unique(offset_s[np.isfinite(offset_s)])) > 1:
         possible = [ClockChange(hour, int(by_h)) for hour in range(DAY_H + 1)]
     else:
-        usual = (clock_change(each, date) for name in _USUAL_ZONES.split() if (each := find_zone(name)) and not zone)
-        possible = [each for each in usual if each]
+        possible = [] if zone else usual_changes(date)
 
     # In the hour that comes twice, the earlier offset goes first, or else the file's own order decides.
     values = values[::-1] if start_s[0] > start_s[-1] else values

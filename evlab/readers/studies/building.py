@@ -1,5 +1,6 @@
 """Turn a study file, and the files that it names, into a `Study`."""
 
+import copy
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -16,10 +17,11 @@ from evlab.grid import Grid
 from evlab.horizon import Horizon
 from evlab.readers.grids import read_network
 from evlab.readers.logs import read_log
-from evlab.readers.options import LogOptions
+from evlab.readers.options import LogOptions, is_grid_name
 from evlab.readers.profiles.days import ClocksChange
 from evlab.readers.schedules import read_forecast_table
 from evlab.readers.studies import resources
+from evlab.readers.studies.case_profiles import case_profiles
 from evlab.readers.studies.generators import build_generation, lost_units, units_table, with_unit_limits
 from evlab.readers.studies.keys import AllowanceKeys, StudyKeys
 from evlab.readers.studies.notes import on_changes, still_true
@@ -71,9 +73,10 @@ def load_study(
     with errors_at(str(path)):
         case = keys.grid.case
         with errors_at("[grid] case"):
-            source = case if case.isidentifier() else file_beside(path.parent, case)
+            source = case if is_grid_name(case) else file_beside(path.parent, case)
             farms = tuple(str(farm.bus) for farm in keys.wind if not farm.keep_units)
-            net, assumed = read_network(source, separate_units=keys.generation is not None, wind_buses=farms)
+            separate, dated = keys.generation is not None, keys.time.start is not None
+            net, assumed = read_network(source, separate_units=separate, wind_buses=farms, dated=dated)
         return build_study(keys, path, net, notes + assumed)
 
 
@@ -102,8 +105,9 @@ def build_study(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes:
 
 def _build(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequence[str], horizon: Horizon) -> Study:
     folder, notes = path.parent, list(_on_time(horizon))
-    shapes, net = Shapes(folder, horizon, notes), _changed(case, keys)
+    shapes, net = Shapes(folder, horizon, notes), _changed(_without_profiles(case), keys)
     load_factor, zones = shapes.load(keys.load, case)
+    plants = tuple(case_profiles(case, "sgen", horizon))
     wind, solar = tuple(resources.wind_farms(net, keys, shapes)), tuple(resources.solar_farms(net, keys, shapes))
     with errors_at("[tariff]"):
         tariff = shapes.tariff(keys.tariff) if keys.tariff else None
@@ -144,7 +148,7 @@ def _build(keys: StudyKeys, path: Path, case: pandapowerNet, earlier_notes: Sequ
         saturation=keys.grid.saturation,
         ratings=keys.grid.ratings,
         horizon=horizon,
-        profiles=(*zones, *solar),
+        profiles=(*zones, *plants, *solar),
         resources=tuple(resources.decided(net, keys)),
         tariff_usd_per_mwh=tariff,
         bill_weight=objective.bill_weight,
@@ -180,6 +184,13 @@ def _generators(
     return net, build_generation(own, keys.objective, horizon, net, given, farms, table, notes)
 
 
+def _without_profiles(case: pandapowerNet) -> pandapowerNet:
+    """The study takes its own days from them, and a result folder has no use for the rest of the year."""
+    net = copy.copy(case)
+    net.pop("profiles", None)
+    return net
+
+
 def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     grid = keys.grid
     if grid.voltage_limits:
@@ -196,7 +207,7 @@ def _changed(net: pandapowerNet, keys: StudyKeys) -> pandapowerNet:
     net = resources.with_resources(net, keys)
     if grid.voltage_setpoint:
         net = changes.with_voltage_setpoint(net, grid.voltage_setpoint)
-    if grid.dispatch == "case" and net.gen.p_mw.sum() <= 0:
+    if grid.dispatch == "case" and not net.gen.p_mw.any() and (net.gen.slack_weight > 0).sum() > 1:
         raise InputError('[grid] dispatch is "case", but the case dispatches no unit. Use "proportional".')
     for each in keys.aggregator:
         with errors_at(f'aggregator "{each.name}"'):

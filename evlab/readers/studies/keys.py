@@ -7,7 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from evlab.horizon import MAX_DAYS, Horizon
 from evlab.quantities import Dispatch, Energy, Ratings, Scaling
-from evlab.readers.options import MOST_USD_PER_MWH, LogOptions, ProfileOptions
+from evlab.readers.options import MOST_USD_PER_MWH, LogOptions, ProfileOptions, is_grid_name
 from evlab.readers.studies.values import Bus, FileKeys, Keys, Name, Number, Positive, Share, Size, Text, list_of
 from evlab.readers.zones import clock_change, find_zone
 from evlab.sampling import MAX_VEHICLES, FleetModel, VehicleClass
@@ -368,7 +368,11 @@ class StudyKeys(Keys):
 
     def files(self) -> list[tuple[str, str]]:
         """Each file that the study names, after the place that names it."""
-        named = [("[grid] case", self.grid.case if "." in self.grid.case else None), ("[load]", self.load.profile)]
+        case = self.grid.case
+        named = [
+            ("[grid] case", case if "." in case and not is_grid_name(case) else None),
+            ("[load]", self.load.profile),
+        ]
         named += [(f"[[load.zone]] (number {at})", zone.profile) for at, zone in enumerate(self.load.zone, 1)]
         named += [(f"wind farm at bus {farm.bus}", farm.profile) for farm in self.wind]
         named += [(f"solar farm at bus {farm.bus}", farm.profile) for farm in self.solar]

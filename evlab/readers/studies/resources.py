@@ -52,7 +52,7 @@ def solar_farms(net: pandapowerNet, keys: StudyKeys, shapes: Shapes) -> Iterator
 
 
 def decided(net: pandapowerNet, keys: StudyKeys) -> Iterator[Resource]:
-    """The farms that may be curtailed, and then the batteries."""
+    """The farms that may be curtailed, and then the batteries: the case's own, if it has profiles, and the study's."""
     for farm, gen in zip(keys.wind, wind_rows(net, keys), strict=True):
         if farm.curtail:
             yield Curtailable(net.gen.name[gen], "gen", gen)
@@ -70,5 +70,6 @@ def decided(net: pandapowerNet, keys: StudyKeys) -> Iterator[Resource]:
         name = net.sgen.name[row]
         yield Curtailable(name if isinstance(name, str) and name else f"sgen {row}", "sgen", int(row))
 
-    for store, row in zip(keys.storage, net.storage.index[len(net.storage) - len(keys.storage) :], strict=True):
-        yield Storage(store.name, "storage", int(row), store.power_mw, store.energy_mwh, store.efficiency)
+    for row, store in net.storage.iterrows():
+        name = store["name"] if isinstance(store["name"], str) else f"storage {row}"
+        yield Storage(name, "storage", int(row), store.max_p_mw, store.max_e_mwh, store.efficiency)

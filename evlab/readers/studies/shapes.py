@@ -1,6 +1,6 @@
 """What a study gives for each step: the load and its zones, the farms' outputs and the tariff."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +13,7 @@ from evlab.horizon import Horizon
 from evlab.quantities import Floats
 from evlab.readers.options import ProfileOptions
 from evlab.readers.profiles import read_prices, read_profile
+from evlab.readers.studies.case_profiles import case_profiles
 from evlab.readers.studies.keys import LoadKeys, ShapeKeys, TariffKeys, ZoneKeys
 from evlab.readers.studies.parsing import file_beside
 from evlab.readers.tables import listing
@@ -50,12 +51,16 @@ class Shapes:
         return prices
 
     def load(self, keys: LoadKeys, case: pandapowerNet) -> tuple[Floats, list[Profile]]:
-        """`Study.load_factor` and the zones. With zones, the loads that are in none are one more."""
+        """`Study.load_factor` and the zones. Other loads follow `[load]`'s shape, or else the case's profiles."""
         with errors_at("[load]"):
             shares = self.shares(keys)
             if not shares.any():
                 raise InputError("the load is zero in every hour. Give a share above 0 for at least one.")
-        if not keys.zone:
+        own = list(case_profiles(case, "load", self.horizon))
+        if own and (keys.profile or keys.values):
+            self.notes.append(f"{WARNING}The shape under [load] takes the place of the case's own load profiles.")
+            own = []
+        if not keys.zone and not own:
             return keys.scale * shares, []
         zones, left = [], case.load.index
         for number, zone in enumerate(keys.zone, 1):
@@ -66,6 +71,13 @@ class Shapes:
                 name = f"zone {number}" if zone.area is None else f"area {zone.area}"
                 zones.append(Profile(name, "load", rows.to_numpy(), self.shares(zone)))
             left = left.difference(rows)
+        for profile in own:
+            if len(rows := left.intersection(profile.index)):
+                zones.append(replace(profile, index=rows.to_numpy()))
+                left = left.difference(rows)
+        if own and len(left):
+            buses = listing(case.bus.name[case.load.bus[left]].tolist())
+            self.notes.append(f"{WARNING}Loads with no profile keep their saved power all day, at buses {buses}.")
         others = [Profile("other loads", "load", left.to_numpy(), shares)] * bool(len(left))
         return np.full(self.horizon.steps, keys.scale), zones + others
 
