@@ -13,7 +13,7 @@ from evlab.solvers.energy import EnergyRows
 def declare_charging(problem: Problem, start_mw: Floats) -> None:
     """Each aggregator draws its charging at its own bus and power factor."""
     study, hours = problem.study, problem.hours
-    size_mw = float(np.clip(study.max_mw.max(), 1e-3 * study.grid.base_mva, study.grid.base_mva))
+    size_mw = float(np.clip(study.max_mw.max(), 1e-3 * problem.base_mva, problem.base_mva))
     charging = problem.variable(
         "charging_mw", study.min_mw[hours], study.max_mw[hours], start_mw[hours], scale=size_mw
     )  # (6)

@@ -132,7 +132,7 @@ def _case_outputs(problem: Problem, on: Expression, case_mw: Floats, load_mw: Ex
 def _saturation(problem: Problem, limit: str, on: Expression, room_mw: ca.MX, span: ca.DM, most_mw: Floats) -> ca.MX:
     """By how much the rule would pass one of each unit's limits. It is 0 unless the unit has no room left there."""
     most_mw = most_mw.clip(0) * problem.study.saturation
-    past = problem.variable(f"past {limit}", 0, most_mw, scale=problem.study.grid.base_mva)
+    past = problem.variable(f"past {limit}", 0, most_mw, scale=problem.base_mva)
     saturated = problem.variable(f"at {limit}", 0, most_mw > 0, integer=True)
     problem.require(past <= saturated * most_mw, f"past {limit} output", tolerance=0)
     problem.require(room_mw <= (on - saturated) @ span, f"at {limit} output", tolerance=0)

@@ -18,7 +18,7 @@ _LOWEST_PU, _HIGHEST_PU = 0.3, 2.0  # these only keep the solver away from solut
 def declare_network(problem: Problem, states: States) -> None:
     """The voltages, the balance at each bus and the limits, in every state."""
     grid, steps = problem.study.grid, len(problem.hours)
-    circuit, buses, base = grid.circuit, len(grid.bus_names), grid.base_mva
+    circuit, buses, base = grid.circuit, len(grid.bus_names), problem.base_mva
     at_from, at_to = incidence(circuit.from_bus, buses), incidence(circuit.to_bus, buses)
     vm, va, bounded = _voltages(problem, states)
 
@@ -32,7 +32,7 @@ def declare_network(problem: Problem, states: States) -> None:
 
     # What leaves it. A branch that is out has no admittance.
     in_service = np.arange(len(grid.branch_names)) != states.flow.outage[:, None]
-    admittance = [part * in_service for y in circuit.admittance.T for part in (y.real, y.imag)]
+    admittance = [part * in_service for y in circuit.admittance.T * (grid.base_mva / base) for part in (y.real, y.imag)]
     ends = vm @ at_from.T, vm @ at_to.T, va @ (at_from - at_to).T
     p_from, q_from, p_to, q_to = problem.each(branch_power, ends, admittance)
     p_shunt, q_shunt = _shunt_power(problem, vm)
@@ -67,7 +67,7 @@ def _voltages(problem: Problem, states: States) -> tuple[ca.MX, ca.MX, Bools]:
 
 
 def _shunt_power(problem: Problem, vm: ca.MX) -> tuple[ca.MX, ca.MX]:
-    shunt = problem.study.grid.circuit.shunt
+    shunt = problem.study.grid.circuit.shunt * (problem.study.grid.base_mva / problem.base_mva)
     buses = np.flatnonzero(shunt)
     at = incidence(buses, len(shunt))
     (squared,) = problem.each(lambda v: [v**2], [vm @ at.T])
@@ -81,7 +81,7 @@ def _shedding(problem: Problem, states: States) -> tuple[ca.MX, ca.MX]:
     demand_mvar = np.where(injected_mw < 0, -injected_mvar, 0)[states.step]
     total_mw = demand_mw.sum(axis=1, keepdims=True)
 
-    shed = problem.variable("shed_mw", np.full(len(total_mw), -np.inf), np.inf, scale=problem.study.grid.base_mva)
+    shed = problem.variable("shed_mw", np.full(len(total_mw), -np.inf), np.inf, scale=problem.base_mva)
     tolerance = _SHED_SHARE * total_mw.clip(total_mw.max() / 100)
     problem.require(shed == -states.margin[:, None] * total_mw, "demand", tolerance=tolerance)
     problem.state_of["demand"] = np.arange(len(total_mw))

@@ -18,6 +18,8 @@ from evlab.errors import InputError
 from evlab.quantities import Floats, Ints
 from evlab.study import Study
 
+_FAR = 30  # times larger or smaller
+
 Expression: TypeAlias = ca.MX | ca.DM  # a DM is a matrix of numbers
 
 
@@ -77,7 +79,7 @@ class Problem:
     complementarity: ca.MX  # one number, which is 0 if every unit obeys its voltage regulator
 
     def __init__(self, study: Study, hours: Ints | None = None) -> None:
-        self.study = study
+        self.study, self.base_mva = study, _base_mva(study)
         self.hours = np.arange(len(study.load_factor)) if hours is None else hours
         self.variables: dict[str, Variable] = {}
         self.constraints: dict[str, Constraint] = {}
@@ -208,3 +210,13 @@ def constant(matrix: sparse.sparray) -> ca.DM:
     matrix = sparse.csc_array(matrix)
     matrix.sum_duplicates()
     return ca.DM(ca.Sparsity(*matrix.shape, matrix.indptr.tolist(), matrix.indices.tolist()), matrix.data)
+
+
+def _base_mva(study: Study) -> float:
+    """The power that counts as 1 pu in the problem: the case's base, unless that is far from any bus's power.
+
+    pandapower's default is 1 MVA, whatever the grid. On a high-voltage grid it triples IPOPT's steps.
+    """
+    grid = study.grid
+    largest_mva = float(np.abs([grid.case_load_mva, grid.fixed_mva]).max()) or grid.base_mva
+    return grid.base_mva if 1 / _FAR <= largest_mva / grid.base_mva <= _FAR else 10.0 ** round(np.log10(largest_mva))

@@ -21,7 +21,7 @@ def declare_governors(problem: Problem, states: States) -> ca.MX:
     participation = np.where(flow.solved[:, None], flow.participation, grid.shares(flow.on))
     taken_mw = np.nan_to_num(flow.p_mw - flow.on * flow.p_mw[states.step])
     start_mw, reach = taken_mw.sum(axis=1, keepdims=True), np.where(states.intact, 0, np.inf)
-    slack = problem.variable("slack_mw", -reach, reach, start_mw, scale=grid.base_mva)
+    slack = problem.variable("slack_mw", -reach, reach, start_mw, scale=problem.base_mva)
     intact_mw = incidence(states.step, len(problem.hours)) @ problem.output_mw
     return intact_mw * (1.0 * flow.on) + taken_mw + (slack - start_mw) * participation
 
@@ -34,11 +34,12 @@ def declare_voltage_regulators(problem: Problem, states: States, vm: ca.MX) -> c
     """
     grid, flow = problem.study.grid, states.flow
     pooled = grid.unit_held[:, None] == np.arange(len(grid.held_bus))
-    least = np.where(flow.on, grid.circuit.min_q, 0).clip(-_WIDEST_PU, _WIDEST_PU) @ pooled
-    most = np.where(flow.on, grid.circuit.max_q, 0).clip(-_WIDEST_PU, _WIDEST_PU) @ pooled
-    least += _room_to_absorb(states, (most - least) * grid.base_mva) * (most - least)
+    base, rebased = problem.base_mva, grid.base_mva / problem.base_mva
+    least = np.where(flow.on, rebased * grid.circuit.min_q, 0).clip(-_WIDEST_PU, _WIDEST_PU) @ pooled
+    most = np.where(flow.on, rebased * grid.circuit.max_q, 0).clip(-_WIDEST_PU, _WIDEST_PU) @ pooled
+    least += _room_to_absorb(states, (most - least) * base) * (most - least)
     start_mvar = np.where(flow.solved[:, None], flow.q_mvar, flow.q_mvar[states.step]) @ pooled
-    q = problem.variable("q_pu", least, most, start_mvar / grid.base_mva)  # (7)
+    q = problem.variable("q_pu", least, most, start_mvar / base)  # (7)
 
     # In the intact grid a free set-point can follow the voltage instead, for as long as that stays within its range.
     low, high, set_pu = (each[states.step] for each in problem.variables["setpoint_pu"].arrays())
@@ -59,7 +60,7 @@ def declare_voltage_regulators(problem: Problem, states: States, vm: ca.MX) -> c
     zeros = (most - q) * at_most + below * (1 - at_most) + (q - least) * at_least + above * (1 - at_least)
     residual += zeros * (_FROZEN * (holding & states.frozen[:, None]))
     problem.complementarity = ca.dot(ca.DM(states.strictness), ca.sum2(residual))
-    return grid.base_mva * q
+    return base * q
 
 
 def _room_to_absorb(states: States, range_mvar: Floats) -> Floats:

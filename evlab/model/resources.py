@@ -9,7 +9,7 @@ from evlab.model.problem import Expression, Problem, diagonal, incidence
 
 def declare_resource_powers(problem: Problem) -> None:
     """The idle powers are declared with the wind and the loads, so the grid sees only the change from those."""
-    study, hours, base_mva = problem.study, problem.hours, problem.study.grid.base_mva
+    study, hours, base_mva = problem.study, problem.hours, problem.base_mva
     if not study.resources:
         return
     _, least_mw, most_mw = resource_ranges_mw(study)

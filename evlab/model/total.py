@@ -25,7 +25,7 @@ def declare_total(problem: Problem) -> None:
         problem.add_to_total(voltage * (problem.vm_pu - DESIRED_VM_PU) ** 2 / len(grid.bus_names), "voltage")  # (2)
     if losses:
         (start_mw,) = problem.at_start(problem.load_mw)
-        lost = problem.variable("losses_mw", -ca.inf, ca.inf, 0.01 * start_mw, scale=grid.base_mva)
+        lost = problem.variable("losses_mw", -ca.inf, ca.inf, 0.01 * start_mw, scale=problem.base_mva)
         problem.equate(lost, problem.losses_mw, "losses")
         (share,) = problem.each(_loss_ratio, [lost, problem.load_mw])
         problem.add_to_total(losses * share, "losses")  # (3)

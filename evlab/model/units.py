@@ -16,7 +16,7 @@ from evlab.study import Study, UnitPlan
 
 def declare_outputs(problem: Problem, on: Expression, low_mw: Floats, high_mw: Floats, start_mw: Floats) -> None:
     """Outputs as decisions. `on` is the commitment: numbers, or in the integer problem variables."""
-    output = problem.variable("output_mw", low_mw, high_mw, start_mw, scale=problem.study.grid.base_mva)  # (7)
+    output = problem.variable("output_mw", low_mw, high_mw, start_mw, scale=problem.base_mva)  # (7)
     problem.on, problem.unit_mw = on, output
     problem.output_mw += output
 
@@ -33,7 +33,7 @@ def declare_dispatch(problem: Problem, day: Flow) -> None:
         low_mw, high_mw = output_range_mw(study)
         declare_outputs(problem, ca.DM(1.0 * on), low_mw[hours], high_mw[hours], start_mw)
     else:
-        slack = problem.variable("rule_mw", np.full(len(hours), -np.inf), np.inf, scale=study.grid.base_mva)
+        slack = problem.variable("rule_mw", np.full(len(hours), -np.inf), np.inf, scale=problem.base_mva)
         participation = np.where(solved, day.participation, study.grid.shares(on))
         problem.on, problem.unit_mw = ca.DM(1.0 * on), start_mw + slack * participation
         problem.output_mw += problem.unit_mw
@@ -80,7 +80,7 @@ def declare_fuel(problem: Problem, costs: Sequence[Floats]) -> None:
     if piecewise := [unit for unit in units if len(costs[unit]) > 1]:
         pieces = np.vstack([costs[unit] for unit in piecewise])
         owner = np.repeat(np.arange(len(piecewise)), [len(costs[unit]) for unit in piecewise])
-        size_usd = max(np.abs(pieces[:, 1]).mean(), 1.0) * study.grid.base_mva
+        size_usd = max(np.abs(pieces[:, 1]).mean(), 1.0) * problem.base_mva
         fuel = problem.variable("fuel_usd", np.full((steps, len(piecewise)), -np.inf), np.inf, scale=size_usd)
         each_piece = usd(np.take(piecewise, owner).tolist(), pieces)
         problem.require(each_piece <= fuel @ incidence(owner, len(piecewise)).T, "fuel", tolerance=0)

@@ -10,7 +10,7 @@ from scipy import sparse
 from evlab.model.matrices import Matrices, spans
 from evlab.model.problem import Problem
 from evlab.model.total import usual_total
-from evlab.objectives import scales
+from evlab.objectives import farm_columns, scales
 from evlab.opf.derivatives import Derivatives
 from evlab.opf.interrupts import watching
 from evlab.quantities import Floats
@@ -44,6 +44,16 @@ _SETTINGS = {
 }
 # With thousands of linear rows and a flat optimum, MUMPS would delay most pivots. IPOPT raises this if it has to.
 _WITH_COHORTS = {"mumps_pivtol": 1e-9}
+# In a surplus, power that is lost in the lines need not be curtailed, so the total is concave in how the farms share the
+# curtailment. IPOPT would creep on for hundreds of steps to gain 0.1%, so it stops once five in a row gain little.
+_WITH_CURTAILMENT = {
+    "acceptable_iter": 5,
+    "acceptable_obj_change_tol": 1e-4,
+    "acceptable_tol": 1e3,
+    "acceptable_constr_viol_tol": 1e-3,
+    "acceptable_compl_inf_tol": 1e-2,
+    "mumps_pivtol": 1e-9,
+}
 _QUIET = {"print_time": False, "show_eval_warnings": False, "no_nlp_grad": True, "calc_lam_p": False}
 
 
@@ -126,6 +136,7 @@ def minimise(problem: Problem, penalty: float, options: Options, size: float | N
     )
 
     settings = _SETTINGS | (_WITH_COHORTS if "cohorts" in problem.constraints else {})
+    settings |= _WITH_CURTAILMENT if farm_columns(problem.study).any() else {}
     with watching(options.deadline, options.progress) as watcher:
         solver = ca.nlpsol(
             "solver", "ipopt", nlp, {"ipopt": settings, "iteration_callback": watcher} | _QUIET | functions
