@@ -14,13 +14,12 @@ from evlab.grid import Grid, is_stale
 from evlab.model.problem import Extra
 from evlab.objectives import objectives, scales
 from evlab.readers.studies.arguments import check_options, check_supported, given_schedule, overridden
+from evlab.readers.studies.record import EXTRA_NOTE
 from evlab.result import Result
 from evlab.security import screen
 from evlab.solvers.optimise import Method, Options, Outcome, optimise, without_solver_notes
 from evlab.solvers.ranges import with_ranges
 from evlab.study import Energy, Scaling, Study
-
-_EXTRA = "The problem had further constraints or terms from a function in Python. The result folder does not hold them."
 
 
 def check(study: Study, schedule: ArrayLike | None = None) -> Result:
@@ -79,7 +78,7 @@ def _result(outcome: Outcome, method: str, search: Search | None = None, extra: 
     if outcome.extra is not None:
         values = replace(values, total=values.total + outcome.extra, more=values.more | {"extra": outcome.extra})
     if extra is not None:
-        study = replace(study, notes=(*study.notes, _EXTRA))
+        study = replace(study, notes=(*study.notes, EXTRA_NOTE))
     found = outcome.status, method, schedule_mw, values, sizes, outcome.screening, outcome.history, search
     return Result(study, *found, extra=extra, blocking=outcome.blocking)
 

@@ -120,7 +120,7 @@ class Result:
     @property
     def message(self) -> str:
         """The verdict, and what it covers, in a few sentences."""
-        said = [wording.message(self.status, self.coverage, lambda: self._limits, self._reasons, self._room)]
+        said = [wording.message(self.status, self.coverage, lambda: self._limits, self.reasons, self._room)]
         free = has_controls(self.study) and self.study.baseline is None
         if free and self.coverage["broken"] and (self.violations.cause == "grid").any():
             who = "units, farms and batteries" if self.study.resources else "units"
@@ -129,7 +129,7 @@ class Result:
         return " ".join([*said, self.search.message] if self.search else said)
 
     @property
-    def _reasons(self) -> list[str]:
+    def reasons(self) -> list[str]:
         """The solver's own notes on why it stopped, or on a constraint that it could not keep."""
         own = self.method == "ipopt" or self.status in ("infeasible", "not_converged")  # and not an earlier plan's
         return [note.removeprefix(WARNING) for note in self.study.notes if own and isinstance(note, SolverNote)]

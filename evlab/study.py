@@ -26,6 +26,7 @@ class Aggregator:
     q_over_p: float
     forecast: Forecast
     fleet: Fleet | None = None  # None when only a table was given
+    vehicles: float | None = None  # all that it has, charging today or not, if that is known
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,6 +195,12 @@ class Study:
         """The outages that are studied: positions in the grid's branches, then any units' after those."""
         branches = np.flatnonzero(~self.grid.splits).tolist() if self.listed_outages is None else self.listed_outages
         return (*branches, *(len(self.grid.branch_names) + unit for unit in self.unit_outages))
+
+
+def lean(study: Study, fleets: bool = False) -> Study:
+    """The study without what a power flow never reads: the pandapower net, the notes and, unless asked, the fleets."""
+    aggregators = tuple(replace(a, fleet=a.fleet if fleets else None, vehicles=None) for a in study.aggregators)
+    return replace(study, name="", net=None, grid=replace(study.grid), aggregators=aggregators, notes=())  # type: ignore[arg-type]
 
 
 def check_lengths(study: Study) -> None:

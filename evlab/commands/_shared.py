@@ -1,4 +1,4 @@
-"""What `solve` and `check` have in common."""
+"""What the commands have in common."""
 
 import argparse
 import sys
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from evlab.errors import WARNING, InputError, split_notes
+from evlab.workers import MAX_WORKERS
 
 if TYPE_CHECKING:
     from evlab.result import Result
@@ -31,6 +32,41 @@ def add_study_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_run_arguments(parser: argparse.ArgumentParser, resume: str) -> None:
+    """Where a long run's work is done, and `--resume` with this help."""
+    add = parser.add_argument
+    add("--resume", action="store_true", help=resume)
+    add("--workers", metavar="N", type=whole(1, MAX_WORKERS), help="local processes (default: one per core)")
+    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead, as tcp://127.0.0.1:8786")
+
+
+@contextmanager
+def offering_resume(out: Path, kind: str) -> Iterator[None]:
+    """If a long run stops, say that its finished work is kept."""
+    from evlab.writers.journal import ROWS, has_finished_rows
+
+    resumable = has_finished_rows(out, kind)
+    try:
+        yield
+    except (KeyboardInterrupt, InputError, OSError) as error:
+        if has_finished_rows(out, kind) and not (resumable and isinstance(error, InputError)):
+            print(
+                f"The finished {ROWS[kind]} are kept in {out}. To carry on, run again with --resume.", file=sys.stderr
+            )
+        raise
+
+
+def whole(low: int, high: int) -> Callable[[str], int]:
+    """The type of an option that is a whole number."""
+
+    def convert(text: str) -> int:
+        if not (text.isascii() and text.isdigit() and low <= int(text[:30]) <= high):
+            raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high:,}")
+        return int(text)
+
+    return convert
+
+
 def folder(text: str) -> Path:
     """An empty name, as from an unset shell variable, must not mean the current folder."""
     if not text.strip():
@@ -40,11 +76,12 @@ def folder(text: str) -> Path:
 
 def refuse_early(args: argparse.Namespace) -> None:
     """Check the result folder and the study file before the numerical libraries load, which takes seconds."""
-    from evlab.readers.studies import read_keys
+    from evlab.readers.studies.parsing import read_keys, record_in
     from evlab.writers.atomic import check_writable
 
     check_writable(args.out)
-    read_keys(args.study)
+    if not record_in(args.study):
+        read_keys(args.study)
 
 
 def needs_extra(extra: str, package: str) -> None:

@@ -20,6 +20,8 @@ from evlab.errors import InputError
 COMMANDS = {
     "solve": "find the charging schedule",
     "check": "N-1 check of the forecast, or of a given schedule",
+    "host": "the largest fleet that the grid can host, uncontrolled and scheduled",
+    "compare": "one table of saved results and schedules, judged on the same study",
     "reproduce": "the paper's figures and table, and a verdict on each of its claims",
     "forecast": "daily forecast and bounds from a charging log",
     "risk": "how often the schedule fails when the forecast is wrong",

@@ -3,8 +3,7 @@
 import argparse
 from pathlib import Path
 
-from evlab.commands._shared import folder, open_study, print_summary, progress
-from evlab.commands.risk import whole
+from evlab.commands._shared import folder, open_study, print_summary, progress, whole
 from evlab.errors import InputError
 from evlab.risk.options import MAX_DAYS
 

@@ -1,13 +1,10 @@
 """`evlab risk`: how often the schedules fail when the forecast is wrong."""
 
 import argparse
-import sys
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from evlab.commands._shared import folder, note_lines, refuse_early
-from evlab.errors import InputError
-from evlab.risk.options import MARGIN_STEP, MAX_DAYS, MAX_WORKERS, TARGET
+from evlab.commands._shared import add_run_arguments, folder, note_lines, offering_resume, refuse_early, whole
+from evlab.risk.options import MARGIN_STEP, MAX_DAYS, TARGET
 
 if TYPE_CHECKING:
     from evlab.risk import Risk
@@ -19,9 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--days", metavar="N", type=whole(1, MAX_DAYS), required=True, help=f"how many to draw, up to {MAX_DAYS:,}")
     add("--out", metavar="DIR", type=folder, required=True, help="the result folder")
     add("--seed", metavar="S", type=whole(0, 2**63 - 1), help="of the days, not the fleets (default: the study's)")
-    add("--resume", action="store_true", help="carry on from the finished days in DIR, or add days to its result")
-    add("--workers", metavar="N", type=whole(1, MAX_WORKERS), help="local processes (default: one per core)")
-    add("--scheduler", metavar="ADDRESS", help="run on a Dask cluster instead, as tcp://127.0.0.1:8786")
+    add_run_arguments(parser, resume="carry on from the finished days in DIR, or add days to its result")
     add("--operate", action="store_true", help="add the day that is planned again before each hour")
     add("--margins", action="store_true", help="add the curve of risk against objective as the margin grows")
     step = ",".join(f"{size:g}" for size in MARGIN_STEP)
@@ -34,11 +29,10 @@ def run(args: argparse.Namespace) -> int:
     from evlab.readers.studies import load_study
     from evlab.risk import assess
     from evlab.study import Margins
-    from evlab.writers.risk_journal import has_finished_days
 
     curve = args.margins or args.margin_step is not None or args.target is not None
-    study, resumable = load_study(args.study), has_finished_days(args.out)
-    try:
+    study = load_study(args.study)
+    with offering_resume(args.out, "risk"):
         risk = assess(
             study,
             args.days,
@@ -52,10 +46,6 @@ def run(args: argparse.Namespace) -> int:
             progress=True,
             operate=args.operate,
         )
-    except (KeyboardInterrupt, InputError, OSError) as error:
-        if has_finished_days(args.out) and not (resumable and isinstance(error, InputError)):
-            print(f"The finished days are kept in {args.out}. To carry on, run again with --resume.", file=sys.stderr)
-        raise
     _print_summary(risk)
     print(f"Report: {args.out / 'report.html'}")
     return int(risk.shares.status.isin(["infeasible", "not_converged"]).any())
@@ -81,15 +71,6 @@ def _print_summary(risk: "Risk") -> None:
         print()
     for sentence in (*risk.findings, *risk.advice, *note_lines(risk.study.notes)):
         print(sentence)
-
-
-def whole(low: int, high: int) -> Callable[[str], int]:
-    def convert(text: str) -> int:
-        if not (text.isascii() and text.isdigit() and low <= int(text[:30]) <= high):
-            raise argparse.ArgumentTypeError(f"give a whole number from {low} to {high:,}")
-        return int(text)
-
-    return convert
 
 
 def _pair(text: str) -> tuple[float, float]:

@@ -44,8 +44,8 @@ _SETTINGS = {
 }
 # With thousands of linear rows and a flat optimum, MUMPS would delay most pivots. IPOPT raises this if it has to.
 _WITH_COHORTS = {"mumps_pivtol": 1e-9}
-# In a surplus, power that is lost in the lines need not be curtailed, so the total is concave in how the farms share the
-# curtailment. IPOPT would creep on for hundreds of steps to gain 0.1%, so it stops once five in a row gain little.
+# In a surplus, power that is lost in the lines need not be curtailed, so the total is concave in how the farms share
+# the curtailment. IPOPT would take hundreds of steps to gain 0.1%, so it stops once five in a row gain little.
 _WITH_CURTAILMENT = {
     "acceptable_iter": 5,
     "acceptable_obj_change_tol": 1e-4,

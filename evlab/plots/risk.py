@@ -1,16 +1,12 @@
 """When schedules are insecure under forecast error, and how a margin lowers that risk."""
 
-import io
-from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from evlab.errors import InputError
-from evlab.plots.style import BY_NAME, OTHERS, SECURE, STYLE, axes_or_new, hour_axis, limit_line
+from evlab.plots.style import BY_NAME, OTHERS, SECURE, axes_or_new, hour_axis, limit_line
 
 if TYPE_CHECKING:
     from evlab.risk.findings import Risk
@@ -53,12 +49,3 @@ def plot_curve(risk: "Risk", title: str = "Risk against objective as the margin 
     ax.set(xlabel="Objective at the forecast (lower is better)", ylabel="Insecure days (%)")
     ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.17), ncols=4, columnspacing=1.2)
     return ax
-
-
-def png(plot: Callable[..., Axes], risk: "Risk") -> bytes:
-    """One of these plots as an image for a page. It needs no display, and leaves pyplot's state alone."""
-    with mpl.rc_context(STYLE):
-        figure, image = Figure(figsize=(7.5, 3.8)), io.BytesIO()
-        plot(risk, ax=figure.subplots())
-        figure.savefig(image, format="png", dpi=150)
-    return image.getvalue()

@@ -1,5 +1,7 @@
 """One look for every figure. The colours are from Okabe and Ito's colour-blind-safe set."""
 
+import io
+from collections.abc import Callable
 from typing import Any
 
 import matplotlib as mpl
@@ -7,6 +9,7 @@ import numpy as np
 import pandas as pd
 from cycler import cycler
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from evlab.errors import InputError
 from evlab.horizon import ONE_DAY, Horizon
@@ -89,3 +92,12 @@ def index_edges_h(table: pd.DataFrame) -> Floats:
 def limit_line(ax: Axes, value: float, label: str = "limit") -> None:
     """Draw a limit as a dashed horizontal line, with an entry for the legend."""
     ax.axhline(value, color=LIMIT, linestyle="--", linewidth=1, label=plain(label))
+
+
+def png(plot: Callable[..., Axes], *arguments: Any, size: tuple[float, float] = (7.5, 3.8)) -> bytes:
+    """A plot as an image for a page. It needs no display, and leaves pyplot's state alone."""
+    with mpl.rc_context(STYLE):
+        figure, image = Figure(figsize=size), io.BytesIO()
+        plot(*arguments, ax=figure.subplots())
+        figure.savefig(image, format="png", dpi=150)
+    return image.getvalue()

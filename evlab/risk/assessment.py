@@ -2,7 +2,6 @@
 
 import math
 import re
-import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import asdict, astuple, replace
@@ -11,22 +10,21 @@ from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from evlab.errors import WARNING, InputError
+from evlab.identity import identity
 from evlab.operation.day_ahead import check_operable
 from evlab.risk import day_table
 from evlab.risk.findings import Risk
-from evlab.risk.identity import identity
-from evlab.risk.options import MAX_DAYS, MAX_WORKERS, TARGET
+from evlab.risk.options import MAX_DAYS, TARGET
 from evlab.risk.plan import Plan, make_plan
 from evlab.risk.report import report_files
 from evlab.risk.tally import Tally
-from evlab.risk.workers import open_workers
 from evlab.study import Margins, Study
 from evlab.uncertainty.error_model import check_sizes
-from evlab.writers.risk_folder import claimed, write_risk
-from evlab.writers.risk_journal import Journal, begun_without_saturation
+from evlab.workers import check_workers, open_workers, progress_bar, speaker
+from evlab.writers.journal import Journal, begun_without_saturation
+from evlab.writers.run_folder import claimed, write_run
 
 _TASK = 800_000  # states x buses in one task: under a second of work
 _OPERATING = 40  # an operated day is about as much work as checking so many
@@ -66,10 +64,7 @@ def assess(
     given = None if schedules is None else _checked(schedules, margin_step is not None, operate)
     if resume and folder is None:
         raise InputError("resume needs the folder of the run to carry on.")
-
-    def say(text: str) -> None:
-        if progress:
-            tqdm.write(text, file=sys.stderr)
+    say = speaker(progress)
 
     with ExitStack() as stack:
         journal = plan = None
@@ -80,8 +75,6 @@ def assess(
             asked = {"operate": True} if operate else {}  # a folder that has no such mark must still resume
             journal = Journal(folder, identity(study, seed=seed, schedules=given, margin_step=margin_step, **asked))
             plan = journal.earlier_plan(resume, Plan.from_dict)
-        if scheduler is not None and workers not in (None, 1):
-            say("the cluster's own workers are used, so the number of workers is ignored")
         run = stack.enter_context(open_workers(workers, scheduler, say))
         plan = plan or make_plan(study, given, margin_step, say, operate)
         job, count = day_table.pack(study, plan, seed), _Count(study, plan)
@@ -91,9 +84,9 @@ def assess(
             if resume:
                 say(f"carrying on from {count.days:,} finished days")
 
-        every_s = 0.2 if sys.stderr.isatty() else 5  # a log gets fewer lines
-        shown = tqdm(total=days, initial=count.days, unit="day", disable=not progress, mininterval=every_s)
-        with shown, closing(run(job, _tasks(study, plan, count.days, days))) as answers:  # type: ignore[type-var]
+        tasks = ((job, some) for some in _tasks(study, plan, count.days, days))
+        shown = progress_bar(days, count.days, "day", progress)
+        with shown, closing(run("evlab.risk.day_table:lines", tasks)) as answers:  # type: ignore[type-var]
             for lines in answers:
                 if journal:
                     journal.append(lines)
@@ -102,7 +95,7 @@ def assess(
                 shown.update(len(lines))
         risk = Risk(study, days, seed, target, plan, count.tallies, count.halves)
         if journal:
-            write_risk(journal, report_files(risk))
+            write_run(journal, report_files(risk))
         return risk
 
 
@@ -151,8 +144,8 @@ def _tasks(study: Study, plan: Plan, first: int, days: int) -> Iterator[range]:
 
 
 def _check_numbers(days: int, seed: int, workers: int | None, step: Margins | None, target: float) -> None:
-    workers = 1 if workers is None else workers
-    limits = [("days", days, 1, MAX_DAYS), ("seed", seed, 0, 2**63 - 1), ("workers", workers, 1, MAX_WORKERS)]
+    check_workers(workers)
+    limits = [("days", days, 1, MAX_DAYS), ("seed", seed, 0, 2**63 - 1)]
     for name, value, low, high in limits:
         if not isinstance(value, Integral) or not low <= value <= high:
             raise InputError(f"{name} is {value!r}; give a whole number from {low} to {high:,}.")

@@ -14,7 +14,7 @@ from evlab.objectives import objectives
 from evlab.operation.control_room import ControlRoom, Planned
 from evlab.risk.judging import Verdict, Violation, judge
 from evlab.risk.plan import Plan
-from evlab.study import Study
+from evlab.study import Study, lean
 from evlab.uncertainty.days import Day, draw_day
 from evlab.vehicles.service import energy_delivered
 
@@ -56,12 +56,6 @@ def header(study: Study, plan: Plan) -> str:
     columns = [f"{held.name}_{name}" for held, more in pairs for name in (*_COLUMNS, *more)]
     limits = [f"{held.name}_limits" for held in plan.held if plan.names_limits]
     return ",".join(["day", *columns, *limits]) + "\n"
-
-
-def lean(study: Study, fleets: bool = False) -> Study:
-    """The study without what a power flow never reads: the pandapower net, the notes and, unless asked, the fleets."""
-    aggregators = study.aggregators if fleets else tuple(replace(a, fleet=None) for a in study.aggregators)
-    return replace(study, name="", net=None, grid=replace(study.grid), aggregators=aggregators, notes=())  # type: ignore[arg-type]
 
 
 def pack(study: Study, plan: Plan, seed: int) -> bytes:

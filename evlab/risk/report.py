@@ -8,7 +8,8 @@ from typing import Any
 import pandas as pd
 
 from evlab.errors import split_notes
-from evlab.plots.risk import plot_curve, plot_hours, png
+from evlab.plots.risk import plot_curve, plot_hours
+from evlab.plots.style import png
 from evlab.readers.results import time_summary
 from evlab.risk.findings import Risk, percent, share_text
 from evlab.verdicts import wording

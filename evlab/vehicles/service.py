@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from evlab.fleet import Fleet
-from evlab.quantities import TOLERANCE_MW, Bools, Floats
+from evlab.quantities import TOLERANCE_MW, Bools, Energy, Floats
 from evlab.study import Aggregator, Study
 from evlab.vehicles.cohorts import charging_only, planned
 from evlab.vehicles.flows import taken
@@ -32,8 +32,11 @@ def discharged_mw(study: Study) -> Floats:
     return given_mw
 
 
-def shortcomings(study: Study, schedule_mw: Floats, delivery: pd.DataFrame) -> str:
-    """What is wrong with a schedule besides the grid's limits, as a clause, or "". `delivery` is its own table."""
+def shortcomings(study: Study, schedule_mw: Floats, delivery: pd.DataFrame, rule: Energy = "vehicle") -> str:
+    """What is wrong with a schedule besides the grid's limits, as a clause, or "". `delivery` is its own table.
+
+    What a looser energy `rule` allows is left out.
+    """
     served_mwh = delivery.scheduled_mwh - delivery.get("cycling_loss_mwh", 0)
     unplanned = served_mwh.isna()
     served_mwh = served_mwh.fillna(np.minimum(delivery.scheduled_mwh, delivery.need_mwh))
@@ -41,15 +44,16 @@ def shortcomings(study: Study, schedule_mw: Floats, delivery: pd.DataFrame) -> s
     too_little = _is_less(scheduled_mwh, need_mwh)
     uneven = not too_little and any(map(_is_less, served_mwh, delivery.need_mwh))
     daily = [np.bincount(study.horizon.day, mw.sum(axis=1)) for mw in (schedule_mw, study.forecast_mw)]
-    by_day = study.energy != "vehicle" and not too_little and not delivery.followed.eq(True).all()
+    by_day = study.energy != "vehicle" and not too_little
+    by_day &= rule != "vehicle" or not delivery.followed.eq(True).all()
     faults = {
         "some power is negative": (schedule_mw < -TOLERANCE_MW).any() and not study.discharges,
         f"{1 - max(scheduled_mwh, 0) / (need_mwh or 1):.2%} of the energy is missing": too_little,
         "more energy is drawn than is needed": _is_less(need_mwh, scheduled_mwh),
-        "an aggregator is short of energy": uneven,
+        "an aggregator is short of energy": uneven and rule != "total",
         "a day is short of energy": by_day and any(map(_is_less, *daily)),
         "the schedule leaves its bounds": outside_bounds(study, schedule_mw).any(),
-        "the vehicles cannot follow the schedule": delivery.followed.eq(False).any(),
+        "the vehicles cannot follow the schedule": delivery.followed.eq(False).any() and rule == "vehicle",
         "no plan shows that the vehicles can discharge so": unplanned.any(),
     }
     *first, last = [words for words, applies in faults.items() if applies] or [""]
@@ -63,7 +67,7 @@ def outside_bounds(study: Study, schedule_mw: Floats) -> Bools:
 
 def _row(study: Study, position: int, power_mw: Floats) -> dict[str, float | bool | None]:
     energy, aggregator = study.horizon.energy, study.aggregators[position]
-    need_mwh, fleet = float(energy(aggregator.forecast.forecast_mw)), _fleet_behind(aggregator)
+    need_mwh, fleet = float(energy(aggregator.forecast.forecast_mw)), fleet_behind(aggregator)
     may_discharge, cohorts_mw, cohorts_mwh = study.discharges and fleet and fleet.battery, 0 * power_mw, 0.0
     if may_discharge:  # the cohorts get their need by their own plans
         fleet, cohorts_mw = charging_only(study, position)
@@ -90,7 +94,7 @@ def _row(study: Study, position: int, power_mw: Floats) -> dict[str, float | boo
     } | more
 
 
-def _fleet_behind(aggregator: Aggregator) -> Fleet | None:
+def fleet_behind(aggregator: Aggregator) -> Fleet | None:
     """Its fleet, unless the forecast has been replaced by one for other vehicles."""
     if (fleet := aggregator.fleet) is None:
         return None

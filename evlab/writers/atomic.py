@@ -70,9 +70,9 @@ def writing_folder(folder: str | Path, stale: Iterable[str] = ()) -> Iterator[Pa
 
 def write_csv(table: "pd.DataFrame", path: str | Path) -> None:
     """Write a table without its index. Text that a spreadsheet would run as a formula gets an apostrophe first."""
-    table = table.rename(columns=_as_text)
+    table = table.rename(columns=as_text)
     for column in table.select_dtypes(["object", "string", "category"]):
-        table[column] = table[column].astype(object).map(_as_text)
+        table[column] = table[column].astype(object).map(as_text)
     table.to_csv(path, index=False, encoding="utf-8", lineterminator="\n")
 
 
@@ -81,7 +81,8 @@ def write_json(value: Any, path: str | Path) -> None:
     Path(path).write_text(json.dumps(_plain(value), indent=2, allow_nan=False) + "\n", encoding="utf-8")
 
 
-def _as_text(cell: Any) -> Any:
+def as_text(cell: Any) -> Any:
+    """A cell that a spreadsheet would run as a formula, with an apostrophe before it. Any other as it is."""
     formula = isinstance(cell, str) and (cell.startswith(_FORMULA_START) or cell.lstrip().startswith(_FORMULA_START))
     return "'" + cell if formula else cell
 

@@ -28,7 +28,7 @@ def comparison(result: Any, deadline: float = math.inf) -> dict[str, Any]:
     `rule`, they are `redispatched` with the same commitment, or they are `held` at the result's settings.
     """
     study, forecast_mw = result.study, result.study.forecast_mw
-    own = _figures(study, result.schedule_mw, result.screening, result.delivery.delivered_mwh.sum())
+    own = figures(study, result.schedule_mw, result.screening, result.delivery.delivered_mwh.sum())
     if np.array_equal(result.schedule_mw, forecast_mw):
         return {"schedule": own, "uncontrolled": None, "units": None}
     free = has_controls(study)
@@ -37,7 +37,7 @@ def comparison(result: Any, deadline: float = math.inf) -> dict[str, Any]:
         study, screening, units = day.study, day.screening, "redispatched"
     else:
         screening = screen(study, forecast_mw)
-    uncontrolled = _figures(study, forecast_mw, screening, result.delivery.need_mwh.sum())
+    uncontrolled = figures(study, forecast_mw, screening, result.delivery.need_mwh.sum())
     return {"schedule": own, "uncontrolled": uncontrolled, "units": units}
 
 
@@ -55,7 +55,8 @@ def _redispatched(result: Any, deadline: float) -> Outcome | None:
     return None if day.status == "not_converged" or hidden else day
 
 
-def _figures(study: Study, schedule_mw: Floats, screening: Screening, delivered_mwh: float) -> dict[str, float | None]:
+def figures(study: Study, schedule_mw: Floats, screening: Screening, delivered_mwh: float) -> dict[str, float | None]:
+    """A day in MW, MWh and dollars."""
     flow = power_flow(study, schedule_mw)
     charging_mw, more = schedule_mw.sum(axis=1), objectives(study, schedule_mw).more
     return {

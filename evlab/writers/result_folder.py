@@ -19,6 +19,7 @@ from evlab.objectives import further_terms
 from evlab.powerflow import power_flow
 from evlab.quantities import TOLERANCE_MW, Floats
 from evlab.readers.results import FORMAT, SavedResult, holds_result, time_summary
+from evlab.readers.studies.parsing import RECORD
 from evlab.study import Study
 from evlab.vehicles import nearest_mw
 from evlab.vehicles.cohorts import charging_only
@@ -29,6 +30,7 @@ from evlab.writers.generation_files import FILES as _GENERATION_FILES
 from evlab.writers.generation_files import generation_summary, priced_schedule, unit_values
 from evlab.writers.limit_rows import by_limit
 from evlab.writers.result_page import render_report
+from evlab.writers.study_record import write_record
 from evlab.writers.vehicle_table import write_vehicles
 
 Result = Any  # an `evlab.Result`, which saves itself through this module and so is not imported
@@ -45,8 +47,10 @@ _FILES = (
     "setpoints.csv",
     "vehicles.parquet",
     "report.html",
+    RECORD,
 )
 _RESOURCE_FILES = ("resources.csv",)
+ALL_FILES = (*_FILES, *_GENERATION_FILES, *_RESOURCE_FILES)
 _MOST_ROWS = 20_000  # of violations.csv, beyond which it keeps only the worst of each state and of each limit
 _REPEATS = (
     "The limits that the intact grid breaks are broken again under most outages, over a million times in all. Only the "
@@ -93,6 +97,7 @@ def write_result(result: Result, folder: str | Path, deadline: float = math.inf)
     with writing_folder(folder, stale=_earlier_files(Path(folder))) as new:
         if result.energy == "vehicle":
             summary["notes"] += _write_vehicles(result, new / "vehicles.parquet")
+        summary["notes"] += write_record(study, new / RECORD)
         if result.violations.attrs.get("repeats_left_out"):
             summary["notes"].append(_REPEATS)
         if len(result.violations) > _MOST_ROWS:

@@ -111,7 +111,13 @@ def test_an_unclear_zone_is_refused(tmp_path, zones, message):
 
 
 def test_reports_and_plots_show_only_what_a_study_has(tmp_path):
-    titles = ["Tariff", "Load by zone", "Power available from static generators", "Farms that may be curtailed", "Energy stored"]
+    titles = [
+        "Tariff",
+        "Load by zone",
+        "Power available from static generators",
+        "Farms that may be curtailed",
+        "Energy stored",
+    ]
     keys = {
         "tariff": {"values": day(50)},
         "load": {"zone": [{"area": 1, "values": day(1)}]},

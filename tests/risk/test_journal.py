@@ -5,8 +5,8 @@ import pytest
 from evlab import InputError
 from evlab.risk import day_table
 from evlab.study import Uncertainty
-from evlab.writers.risk_folder import claimed
-from evlab.writers.risk_journal import Journal
+from evlab.writers.journal import Journal
+from evlab.writers.run_folder import claimed
 
 
 @pytest.fixture
@@ -125,5 +125,5 @@ def test_files_of_another_kind_are_not_replaced(run, files, tmp_path, name):
 
 
 def test_two_runs_cannot_share_a_folder(run, tmp_path):
-    with claimed(tmp_path), pytest.raises(InputError, match="another risk run"):
+    with claimed(tmp_path), pytest.raises(InputError, match="another run"):
         run(tmp_path)

@@ -10,9 +10,9 @@ import pytest
 
 import evlab
 from evlab.commands.cli import main
+from evlab.identity import identity
 from evlab.readers.results import read_result
 from evlab.risk import assess
-from evlab.risk.identity import identity
 from evlab.study import Margins, Uncertainty
 
 SAVED = Path(__file__).parents[1] / "saved"
@@ -30,7 +30,7 @@ def resume(folder, days):
 
 
 def test_a_released_folder_is_extended(folder):
-    """If this fails after a field was added to the study or the grid, see `evlab.risk.identity`."""
+    """If this fails after a field was added to the study or the grid, see `evlab.identity`."""
     earlier = (folder / "risk.csv").read_text().splitlines()
     assert resume(folder, 8).days == 8
     lines = (folder / "risk.csv").read_text().splitlines()

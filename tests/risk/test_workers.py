@@ -11,9 +11,8 @@ import psutil
 import pytest
 
 import evlab
-from evlab import InputError
-from evlab.risk import workers
-from evlab.writers.risk_journal import Journal
+from evlab import InputError, workers
+from evlab.writers.journal import Journal
 
 DAYS = 60
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

@@ -21,11 +21,13 @@ from evlab.readers.options import LogOptions, is_grid_name
 from evlab.readers.profiles.days import ClocksChange
 from evlab.readers.schedules import read_forecast_table
 from evlab.readers.studies import resources
+from evlab.readers.studies.arguments import overridden
 from evlab.readers.studies.case_profiles import case_profiles
 from evlab.readers.studies.generators import build_generation, lost_units, units_table, with_unit_limits
 from evlab.readers.studies.keys import AllowanceKeys, StudyKeys
 from evlab.readers.studies.notes import on_changes, still_true
-from evlab.readers.studies.parsing import check_keys, file_beside, read_keys
+from evlab.readers.studies.parsing import check_keys, file_beside, read_keys, record_in
+from evlab.readers.studies.record import read_record, unsolved
 from evlab.readers.studies.shapes import Shapes
 from evlab.readers.studies.uncertainty import build_uncertainty
 from evlab.sampling import sample_fleet
@@ -41,12 +43,19 @@ def load_study(
     commitment: str | Path | None = None,
     settings: Mapping[str, Any] | None = None,
 ) -> Study:
-    """Read a study: a TOML file, a folder that holds `study.toml`, or `"paper"` for the bundled one.
+    """Read a study: a TOML file, a folder that holds `study.toml`, a result folder, or `"paper"` for the bundled one.
 
     `seed` and `weights` replace the study's own, and `vehicles` the size of every sampled or logged fleet.
     `commitment` replaces that of `[generation]`; a table's path is then relative to the current folder.
     `settings` holds any other keys, as in `{"time": {"step_minutes": 15}}`. Its tables are merged with the file's.
+    A result folder gives the study that it was made from, and takes only `weights`.
     """
+    if record := record_in(path_or_name):
+        if any(each is not None for each in (seed, vehicles, commitment, settings)):
+            raise InputError(
+                f"{record}: only the weights of a recorded study can be changed. Use the study's own file."
+            )
+        return overridden(unsolved(read_record(record)), None, weights, None, own_terms=weights is None)
     path, tables, keys, notes = read_keys(path_or_name)
     if settings is not None:
         if not isinstance(settings, Mapping):
@@ -266,4 +275,4 @@ def _aggregators(
             if not forecast.forecast_mw.any():
                 raise InputError("its forecast has no energy in any hour. Give it some charging, or remove it.")
         row = int(net.load.index[net.load.name == each.name][0])
-        yield Aggregator(each.name, row, each.q_over_p, forecast, cars)
+        yield Aggregator(each.name, row, each.q_over_p, forecast, cars, each.vehicles)

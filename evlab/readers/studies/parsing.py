@@ -18,6 +18,7 @@ from evlab.readers.studies.keys import StudyKeys
 from evlab.readers.text import decode, read_bytes
 
 MAX_STUDY_BYTES = 1_000_000
+RECORD = "recorded_study.zip"  # in a result folder
 
 _REPEATED = ("wind", "solar", "storage", "zone", "aggregator", "class")  # tables in double brackets
 _RULES = {
@@ -58,15 +59,29 @@ def read_keys(path_or_name: str | Path) -> tuple[Path, dict[str, Any], StudyKeys
     return path, tables, keys, notes
 
 
+def record_in(path_or_name: str | Path) -> Path | None:
+    """The study that a result folder has recorded, if this names one. A folder's own study.toml comes first."""
+    path = Path(path_or_name).expanduser()
+    if os.path.isfile(path / "study.toml") or _bundled(path_or_name):
+        return None
+    return next((each for each in (path / RECORD, path) if each.name == RECORD and os.path.isfile(each)), None)
+
+
+def _bundled(name: str | Path) -> Path | None:
+    studies = {each.parent.name: each for each in data_dir().glob("*/study.toml")}
+    return studies.get(name) if isinstance(name, str) and not os.path.isfile(name) else None
+
+
 def _locate(path_or_name: str | Path) -> Path:
     path = Path(path_or_name).expanduser()
-    bundled = {each.parent.name: each for each in data_dir().glob("*/study.toml")}
     try:
-        if str(path_or_name) in bundled and not path.is_file() and isinstance(path_or_name, str):
-            return bundled[path_or_name]
+        if bundled := _bundled(path_or_name):
+            return bundled
         path = path / "study.toml" if path.is_dir() else path
         if path.is_file():
             return path
+        if path.name == "study.toml" and path.with_name("summary.json").is_file():
+            raise InputError(f"{path.parent}: this result did not record its study. Give the study's own file.")
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
     raise InputError(f'{path}: there is no such study. Give a .toml file, or "paper" for the bundled study.')

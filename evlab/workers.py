@@ -1,7 +1,8 @@
-"""Where the days run: in this process, in local ones (loky) or on a Dask cluster. Answers come back in order."""
+"""Where a long run's tasks are done: in this process, in local ones (loky) or on Dask. Answers come back in order."""
 
 import os
 import signal
+import sys
 import threading
 import time
 from collections import deque
@@ -9,14 +10,19 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from itertools import islice
+from numbers import Integral
+from pkgutil import resolve_name
 from typing import Any
 
 from evlab.errors import InputError
 
-Run = Callable[[bytes, Iterable[range]], Iterator[list[str]]]  # a job and runs of days -> the lines of each run
+Task = tuple[Any, ...]  # the arguments of a function. A study goes as bytes, which a Dask scheduler leaves unopened
+Run = Callable[[str, Iterable[Task]], Iterator[Any]]  # "module:function" and its tasks -> their answers
+
+MAX_WORKERS = 256
 
 _AHEAD = 3  # tasks in hand for each worker: enough to keep it busy, and little to lose
-_RESTARTS = 3  # in a row, with no day finished in between
+_RESTARTS = 3  # in a row, with no task finished in between
 _CONNECT_S = 10.0
 _NO_WORKER_S = 60.0
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -24,25 +30,32 @@ _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM
 
 @contextmanager
 def open_workers(workers: int | None, scheduler: str | None, say: Callable[[str], None]) -> Iterator[Run]:
-    """Yield a function that runs days. With one worker it runs them here; with None, on a process per core."""
+    """Yield a function that runs tasks. With one worker it runs them here; with None, on a process per core."""
     if scheduler is not None:
+        if workers not in (None, 1):
+            say("the cluster's own workers are used, so the number of workers is ignored")
         with _connect(scheduler) as client:
-            yield lambda job, tasks: _on_cluster(client, scheduler, job, iter(tasks), say)
+            yield lambda function, tasks: _on_cluster(client, scheduler, function, iter(tasks), say)
     elif workers == 1:
-        yield lambda job, tasks: (_lines(job, days) for days in tasks)
+        yield lambda function, tasks: (_call(function, task) for task in tasks)
     else:
-        yield lambda job, tasks: _on_processes(workers, job, iter(tasks), say)
+        yield lambda function, tasks: _on_processes(workers, function, iter(tasks), say)
 
 
-def _lines(job: bytes, days: range) -> list[str]:
-    from evlab.risk.day_table import lines  # a new worker must be able to start before pandapower loads
+def check_workers(workers: int | None) -> None:
+    """Refuse a number of local processes that is out of range."""
+    if workers is not None and not (isinstance(workers, Integral) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"workers is {workers!r}; give a whole number from 1 to {MAX_WORKERS}.")
 
-    return lines(job, days)
+
+def _call(function: str, task: Task) -> Any:
+    """By name, so that a new worker can start before pandapower loads, and a scheduler never loads it."""
+    return resolve_name(function)(*task)
 
 
 def _on_processes(
-    workers: int | None, job: bytes, tasks: Iterator[range], say: Callable[[str], None]
-) -> Iterator[list[str]]:
+    workers: int | None, function: str, tasks: Iterator[Task], say: Callable[[str], None]
+) -> Iterator[Any]:
     """A pool is spoilt by the loss of one process, so the unfinished tasks go to a new pool."""
     import loky
 
@@ -53,23 +66,38 @@ def _on_processes(
         size = min(most, len(waiting))
         pool = loky.ProcessPoolExecutor(size, initializer=_start_process, initargs=(os.getpid(),), env=_ONE_THREAD)
         try:
-            futures = deque(pool.submit(_lines, job, days) for days in waiting)
+            futures = deque(pool.submit(_call, function, task) for task in waiting)
             while futures:
                 yield futures.popleft().result()
                 waiting.popleft()
                 failures = 0
-                for days in islice(tasks, 1):
-                    waiting.append(days)
-                    futures.append(pool.submit(_lines, job, days))
+                for task in islice(tasks, 1):
+                    waiting.append(task)
+                    futures.append(pool.submit(_call, function, task))
         except BrokenExecutor:
             failures += 1
             if failures > _RESTARTS:
                 raise InputError(
                     f"worker processes died {failures} times in a row, perhaps for lack of memory. Use fewer workers."
                 ) from None
-            say("a worker was lost; its days will be run again")
+            say("a worker was lost; its work will be run again")
         finally:
             pool.shutdown(kill_workers=bool(waiting))
+
+
+def progress_bar(total: int, done: int, unit: str, shown: bool) -> Any:
+    """A tqdm bar on standard error."""
+    from tqdm import tqdm
+
+    every_s = 0.2 if sys.stderr.isatty() else 5  # a log gets fewer lines
+    return tqdm(total=total, initial=done, unit=unit, disable=not shown, mininterval=every_s)
+
+
+def speaker(shown: bool) -> Callable[[str], None]:
+    """A function that writes a line above that bar."""
+    from tqdm import tqdm
+
+    return lambda text: tqdm.write(text, file=sys.stderr) if shown else None
 
 
 def _start_process(parent: int) -> None:
@@ -109,9 +137,9 @@ def _connect(address: str) -> Any:
 
 
 def _on_cluster(
-    client: Any, address: str, job: bytes, tasks: Iterator[range], say: Callable[[str], None]
-) -> Iterator[list[str]]:
-    """Dask itself gives a lost worker's tasks to another. Each task carries the job, so none is lost with a worker."""
+    client: Any, address: str, function: str, tasks: Iterator[Task], say: Callable[[str], None]
+) -> Iterator[Any]:
+    """Dask itself gives a lost worker's tasks to another. Each carries its study, so that is not lost with a worker."""
     futures: deque[Any] = deque()
     threads, counted, manned = 0, -1e9, time.monotonic()
     try:
@@ -124,8 +152,8 @@ def _on_cluster(
                     say(f"waiting up to {_NO_WORKER_S:g} s for a Dask worker")
                 if counted - manned > _NO_WORKER_S:
                     raise InputError(f"the scheduler at {address} has no workers. Start one: dask worker {address}")
-            for days in islice(tasks, max(_AHEAD * max(threads, 1) - len(futures), 0)):
-                futures.append(client.submit(_lines, job, days, pure=False))
+            for task in islice(tasks, max(_AHEAD * max(threads, 1) - len(futures), 0)):
+                futures.append(client.submit(_call, function, task, pure=False))
             if not futures:
                 return
             try:

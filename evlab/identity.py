@@ -10,8 +10,7 @@ import pandas as pd
 
 from evlab.grid import Grid
 from evlab.powerflow.elimination import plan_for
-from evlab.risk.day_table import lean
-from evlab.study import Study
+from evlab.study import Study, lean
 
 # How many fields each class had when format 1 was fixed. A later field counts only where it differs from its default,
 # so a folder that was saved before the field existed can be resumed by any study that does not use it.
