@@ -20,7 +20,7 @@ help:
 	@echo "make reproduce   the paper's figures, table and claims, in build/reproduction"
 	@echo "make lab         open lesson 1 in JupyterLab"
 	@echo "make test        the tests and the lessons"
-	@echo "make test-all    the same, the longer tests, and the PGLib grids (375 MB)"
+	@echo "make test-all    the same, the longer tests, and the PGLib and SimBench grids (755 MB)"
 	@echo "make test-lowest the tests on the oldest versions that pyproject.toml allows"
 	@echo "make lint        ruff, mypy and the import layers"
 	@echo "make notebooks   run every lesson into build/notebooks"
@@ -39,7 +39,7 @@ test: $(VENV)/.has-dev
 	OPENBLAS_NUM_THREADS=1 $(RUN) pytest -n auto --maxprocesses 4 -m "$(TESTS)" $(PYTEST_FLAGS)
 
 test-all: TESTS := not slow
-test-all: $(VENV)/.has-pglib test
+test-all: $(VENV)/.has-pglib $(VENV)/.has-simbench test
 
 test-lowest:
 	$(PYTHON) -m venv --clear "$(LOWEST)"
@@ -53,19 +53,19 @@ lint: $(VENV)/.has-dev
 	$(RUN) mypy
 	"$(BIN)/lint-imports" --no-cache
 
-notebooks: $(VENV)/.has-core
+notebooks: $(VENV)/.has-simbench
 	$(RUN) tools.notebooks run --out build/notebooks
 
 site: $(VENV)/.has-site
 	$(RUN) sphinx -W -E -q -c docs -d build/doctrees . build/site
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-simbench
 	$(RUN) benchmarks
 
 wheels: $(VENV)/.has-wheels
 	$(RUN) tools.wheels
 
-pins: $(VENV)/.has-dev $(VENV)/.has-pglib $(VENV)/.has-site $(VENV)/.has-bench $(VENV)/.has-wheels
+pins: $(addprefix $(VENV)/.has-,dev pglib simbench site bench wheels)
 	$(RUN) tools.pins
 
 $(VENV)/pyvenv.cfg:

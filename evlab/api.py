@@ -12,7 +12,8 @@ from evlab.generation import scheduling
 from evlab.generation.search_log import Search
 from evlab.grid import Grid, is_stale
 from evlab.model.problem import Extra
-from evlab.objectives import objectives, scales
+from evlab.objectives import objectives, scales, with_scales
+from evlab.quantities import Floats
 from evlab.readers.studies.arguments import check_options, check_supported, given_schedule, overridden
 from evlab.readers.studies.record import EXTRA_NOTE
 from evlab.result import Result
@@ -70,6 +71,13 @@ def solve(
     else:
         outcome = optimise(study, options)
     return _result(outcome, method if security else "no-security", search, extra)
+
+
+def check_as_decided(study: Study, schedule_mw: Floats, decided: Study, method: str = "check") -> Result:
+    """Check a schedule while the units, batteries and farms do what they did in the solved study `decided`."""
+    study = replace(with_scales(_prepared(study, Options())), plan=decided.plan, baseline=decided.baseline)
+    screening = screen(study, schedule_mw)
+    return _result(Outcome(study, schedule_mw, screening.status, screening), method)
 
 
 def _result(outcome: Outcome, method: str, search: Search | None = None, extra: Extra | None = None) -> Result:

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from evlab.api import check
+from evlab.api import check, check_as_decided
 from evlab.errors import InputError, errors_at
 from evlab.identity import identity
-from evlab.objectives import objectives, with_scales
+from evlab.objectives import with_scales
 from evlab.quantities import Floats
 from evlab.readers.studies.arguments import given_schedule
 from evlab.readers.studies.record import unsolved
 from evlab.result import Result
-from evlab.security import PASSED, screen
+from evlab.security import PASSED
 from evlab.solvers.ranges import with_ranges
 from evlab.study import Study
 from evlab.vehicles.service import energy_delivered, shortcomings
@@ -72,10 +72,7 @@ def _judged(given: Result | Solved | ArrayLike, study: Study) -> Result:
     # A day that failed may have done so by a ramp or a store, which the check of its states would not show.
     if given.status not in PASSED or _grid_and_day(given.study) != _grid_and_day(study):
         return check(study, schedule_mw)
-    day = replace(study, plan=given.study.plan, baseline=given.study.baseline)
-    screening = screen(day, schedule_mw)
-    values = objectives(day, schedule_mw)
-    return Result(day, screening.status, "check", schedule_mw, values, day.fixed_scales or (), screening)
+    return check_as_decided(study, schedule_mw, given.study)
 
 
 def _grid_and_day(study: Study) -> dict[str, str]:

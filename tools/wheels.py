@@ -9,6 +9,7 @@ ROOT = Path(__file__).resolve().parents[1]
 PLATFORMS = ("x86_64-manylinux_2_28", "x86_64-pc-windows-msvc", "aarch64-apple-darwin", "x86_64-apple-darwin")
 INSTALLS = {
     "student": [],
+    "last lesson": ["--extra", "simbench"],
     "lecturer": ["--extra", "teach"],
     "pinned": ["--extra", "dev", "--constraint", "constraints.txt"],
 }

@@ -21,8 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    from evlab.readers.options import SIMBENCH
     from evlab.writers.atomic import check_writable, write_files
 
+    if args.grid and args.grid.startswith(SIMBENCH):
+        raise InputError(
+            f'{args.grid}: a SimBench grid has its own load, and needs a date. Write its study by hand, with case = "'
+            f'{args.grid}" under [grid], start = 2016-12-24 under [time], and an [[aggregator]].'
+        )
     study = args.folder / "study.toml"
     if args.grid is None:
         sources = [data_dir() / "paper" / "profiles.csv"]

@@ -9,7 +9,7 @@ from typing import Any
 
 from evlab.errors import split_notes
 from evlab.hosting.findings import Hosting
-from evlab.hosting.search import CHARGING, RATIO, trial
+from evlab.hosting.search import CHARGING, RATIO, hosted_day
 from evlab.plots.hosting import plot_hosting
 from evlab.plots.style import png
 from evlab.readers.results import time_summary
@@ -26,7 +26,8 @@ def report_files(hosting: Hosting) -> Iterator[dict[str, Content]]:
     """Each file, by its name. Where the grid hosts none, its result folder has the day with no vehicles."""
     with tempfile.TemporaryDirectory(prefix="evlab-") as work:
         for charging, row in hosting.limits.iterrows():
-            write_result(trial(hosting.studies[row.day], row.multiple, charging), Path(work, charging), deadline=0)
+            day = hosted_day(hosting.studies[row.day], row.multiple, charging)
+            write_result(day, Path(work, charging), deadline=0)
         days: dict[str, Content] = {path.relative_to(work).as_posix(): path for path in Path(work).glob("*/*")}
         summary = _summary(hosting)
         yield days | {"summary.json": summary, "report.html": _page(hosting, summary)}

@@ -7,11 +7,14 @@ from dataclasses import astuple, replace
 from functools import lru_cache
 from typing import NamedTuple
 
-from evlab.api import check, solve
+from evlab.api import check, check_as_decided, solve
 from evlab.errors import InputError
 from evlab.fleet import Forecast
+from evlab.generation.fixed import has_controls, with_charging_fixed
+from evlab.model.total import declare_least_effort
 from evlab.result import Result
 from evlab.security import PASSED
+from evlab.solvers.optimise import with_solver_notes
 from evlab.study import Aggregator, Study
 from evlab.verdicts import wording
 
@@ -20,6 +23,7 @@ RATIO = 1.01  # every multiple that is tried is a whole power of this, so all se
 LEAST_MW, MOST_MW = 1e-4, 1e5  # the peaks of the smallest and the largest fleet that is tried
 
 _FIRST_STRIDE = 16  # powers. It is short, as a fleet that is far too large is slow to fail
+_ANY_DAY = "This day only shows that the fleets can be hosted. For the best day at this size, solve its folder."
 
 
 class Found(NamedTuple):
@@ -61,13 +65,26 @@ def moved(study: Study, bus: int | None) -> Study:
 
 
 def trial(study: Study, multiple: float, charging: str) -> Result:
-    """The day at one multiple. Only its security matters, so it gets the easiest objective: the deviation (4)."""
-    easy = replace(study, weights=(0.0, 0.0, 1.0), scaling="forecast", bill_weight=0.0, curtailment_weight=0.0)
+    """A day at one multiple. Only its security matters, so it gets an objective that is easy to solve."""
+    study = scaled(study, multiple) if multiple else with_charging_fixed(study, 0 * study.forecast_mw)
+    study = replace(study, weights=(0.0, 0.0, 1.0), scaling="forecast", bill_weight=0.0, curtailment_weight=0.0)
+    if study.resources:
+        study = with_charging_fixed(study, study.forecast_mw) if charging == "uncontrolled" else study
+        return solve(study, weights=(0, 0, 0), extra=declare_least_effort)
+    if charging == "uncontrolled" or not multiple:
+        return check(study)
+    return solve(study, method="direct")  # Benders leaves it to this method to say "infeasible"
+
+
+def hosted_day(study: Study, multiple: float, charging: str) -> Result:
+    """The secure day that the search found, with the study's own objectives. For 0, the day with no vehicles."""
     if not multiple:
-        return check(easy, 0 * study.forecast_mw)
-    if charging == "uncontrolled":
-        return check(scaled(easy, multiple))
-    return solve(scaled(easy, multiple), method="direct")  # Benders leaves it to this method to say "infeasible"
+        return check(study, 0 * study.forecast_mw)
+    found, study = trial(study, multiple, charging), scaled(study, multiple)
+    day = check_as_decided(study, found.schedule_mw, found.study, "check" if charging == CHARGING[0] else found.method)
+    if charging == "uncontrolled" and not has_controls(study):
+        return day
+    return replace(day, study=with_solver_notes(day.study, _ANY_DAY))
 
 
 def search(job: bytes, bus: int | None, charging: str) -> Found:

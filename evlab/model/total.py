@@ -14,6 +14,7 @@ from evlab.study import Study
 
 TIE_BREAK = "tie-break"  # a term that is not part of the total
 _TIE_BREAK_SHARE = 1e-5  # of the total, for curtailing everything
+_EFFORT = 0.1  # of the total, so that passing a limit costs more
 _USUAL_PU = 0.1  # the width of a bus's range of voltage
 
 
@@ -66,6 +67,19 @@ def declare_centring(problem: Problem, weight: float) -> None:
     off_centre = (problem.unit_mw - middle_mw) @ diagonal(1 / (most_mw - least_mw).clip(1))
     problem.add_to_total(share * off_centre**2 / len(most_mw))
     problem.add_to_total(share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names))
+
+
+def declare_least_effort(problem: Problem) -> None:
+    """For a problem that only seeks a secure day: keep to the forecast, and use no farm or battery without need.
+
+    Unlike the least curtailment, this is convex, and gives no reason to waste power in the lines or in a battery.
+    """
+    study, weight = problem.study, _EFFORT / problem.study.horizon.steps
+    moved = (problem.charging_mw - study.forecast_mw[problem.hours]) / study.forecast_mw.max().clip(TOLERANCE_MW)
+    used = problem.resource_mw @ diagonal(1 / np.abs(resource_ranges_mw(study)).max(axis=(0, 1)).clip(TOLERANCE_MW))
+    problem.add_to_total(weight * ca.horzcat(moved**2 / moved.shape[1], used**2 / used.shape[1]))
+    for name in sorted(problem.variables.keys() & {"battery charge", "battery discharge"}):
+        problem.add_to_total(weight * problem.variables[name].symbol / used.shape[1])
 
 
 def declare_damping(problem: Problem, weight: float) -> None:

@@ -20,7 +20,6 @@ BEHIND = {
     ("gen", "reactive_capability_curve"): CURVE,
     ("sgen", "reactive_capability_curve"): CURVE,
     ("load", "controllable"): LIMITS,
-    ("storage", "controllable"): f"{LIMITS} soc_percent min_e_mwh max_e_mwh",
     ("line", "temperature_degree_celsius"): "alpha",
     ("line", "tdpf"): "wind_speed_m_per_s wind_angle_degree conductor_outer_diameter_m air_temperature_degree_celsius "
     "reference_temperature_degree_celsius solar_radiation_w_per_sq_m solar_absorptivity emissivity "
@@ -39,7 +38,7 @@ NO_EFFECT = {
     "switch": "type",
     "impedance": "rft0_pu xft0_pu rtf0_pu xtf0_pu gf0_pu bf0_pu gt0_pu bt0_pu",
     "trafo3w": "std_type id_characteristic_table vector_group vkr0_x vk0_x",
-    "storage": "sn_mva type",
+    "storage": "type controllable soc_percent min_q_mvar max_q_mvar",  # every store gets a note on how it is run
     "motor": "cos_phi_n efficiency_n_percent lrc_pu vn_kv rx",
     "asymmetric_load": PHASES,
     "asymmetric_sgen": f"{PHASES} current_source",
