@@ -59,7 +59,7 @@ notebooks: $(VENV)/.has-simbench
 site: $(VENV)/.has-site
 	$(RUN) sphinx -W -E -q -c docs -d build/doctrees . build/site
 
-bench: $(VENV)/.has-bench $(VENV)/.has-simbench
+bench: $(VENV)/.has-bench
 	$(RUN) benchmarks
 
 wheels: $(VENV)/.has-wheels

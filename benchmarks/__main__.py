@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import flexibility, generation, jobs, national
+from benchmarks import flexibility, generation, hosting, jobs, national
 from benchmarks.jobs import Run
 from benchmarks.national import Recipe
 
@@ -182,9 +182,24 @@ def v2g() -> None:
         run(f"{vehicles:,} vehicles in steps of {minutes} minutes", flexibility.gap, vehicles, minutes)
 
 
+def simbench() -> None:
+    """SimBench's urban grid in quarter-hours, with curtailment and its stores"""
+    for day in ("2016-07-27", "2016-12-24"):
+        if run(f"the least curtailment on {day}", hosting.simbench_day, day).answer["status"] != "secure":
+            raise SystemExit("This study is meant to end secure.")
+
+
+def host() -> None:
+    """evlab host paper, as a command"""
+    ways = {"by default": (), "two workers": ("--workers", "2"), "Dask, two workers": ("--scheduler",)}
+    tables = {run(label, hosting.command, *words).answer for label, words in ways.items()}
+    if len(tables) > 1:
+        raise SystemExit("The tables differ.")
+
+
 if __name__ == "__main__":
     every = check, solve, cold, hopeless, growth, tenfold, horizon, v2g, free, commitment, operation
-    every += large, flow, frontier
+    every += host, simbench, large, flow, frontier
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(parts)}; by default, all")

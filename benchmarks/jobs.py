@@ -23,7 +23,7 @@ class Run(NamedTuple):
 
 
 def measured(job: Callable[..., Timing], *arguments: Any) -> Run:
-    return Run(*job(*arguments), peak_mb(children=job in (command, quick_answer)))
+    return Run(*job(*arguments), peak_mb(children=job.__name__ in ("command", "quick_answer")))
 
 
 def _study(name: str) -> "evlab.Study":

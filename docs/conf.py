@@ -16,7 +16,7 @@ from evlab.writers.slides import write_slides
 project = html_title = "evlab"
 extensions = ["myst_nb", "sphinx.ext.autodoc", "sphinx-mathjax-offline"]
 root_doc = "README"
-include_patterns = ["README.md", "notebooks/*.ipynb", "notebooks/**.md", "docs/*.md", "data/**.md", "benchmarks/*.md"]
+include_patterns = ["README.md", "notebooks/*.ipynb", "notebooks/**.md", "docs/**.md", "data/**.md", "benchmarks/*.md"]
 exclude_patterns = [".*", "build"]
 html_theme = "furo"
 html_static_path = ["site.css", "sheet.css"]

@@ -22,7 +22,7 @@ CHARGING = ("uncontrolled", "scheduled")
 RATIO = 1.01  # every multiple that is tried is a whole power of this, so all searches try the same ones
 LEAST_MW, MOST_MW = 1e-4, 1e5  # the peaks of the smallest and the largest fleet that is tried
 
-_FIRST_STRIDE = 16  # powers. It is short, as a fleet that is far too large is slow to fail
+_FIRST_STRIDE, _MOST_UP = 16, 32  # powers. They are short, as a fleet that is far too large is slow to fail
 _ANY_DAY = "This day only shows that the fleets can be hosted. For the best day at this size, solve its folder."
 
 
@@ -105,7 +105,7 @@ def search(job: bytes, bus: int | None, charging: str) -> Found:
         else:
             high, failed = power, day
         if failed is None or passed is empty:
-            power = min(low + stride, highest) if failed is None else max(high - stride, lowest)
+            power = min(low + stride, low + _MOST_UP, highest) if failed is None else max(high - stride, lowest)
             stride *= 2
         else:
             power = (low + high) // 2

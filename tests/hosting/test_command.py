@@ -93,8 +93,7 @@ def test_one_worker_two_and_dask_agree(reference):
     distributed = pytest.importorskip("distributed")
     alone = host(reference).searches
     pd.testing.assert_frame_equal(host(reference, workers=2).searches, alone, check_exact=True)
-    with distributed.LocalCluster(
-        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
-    ) as cluster:
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster:
         on_dask = host(reference, scheduler=cluster.scheduler_address).searches
     pd.testing.assert_frame_equal(on_dask, alone, check_exact=True)

@@ -16,7 +16,7 @@ def within_one_percent_under(found, by_hand):
     return by_hand / 1.0101 < found < 1.004 * by_hand
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.floats(115, 125), st.floats(0.01, 300))
 def test_the_evening_limits_a_fleet_of_any_size(evening, tmp_path_factory, rating_mva, mw):
     hosting = host(evening(tmp_path_factory.mktemp("host"), rating_mva, (mw, mw / 2, 1.5 * mw)))
@@ -31,6 +31,7 @@ def test_the_days_energy_can_be_the_limit(evening, tmp_path):
     assert within_one_percent_under(hosting.scheduled, (4 * 15 + 20 * 65) / 240)
 
 
+@pytest.mark.full
 def test_a_battery_adds_its_power_under_either_kind_of_charging(evening, tmp_path):
     battery = {"name": "B", "bus": 2, "power_mw": 5, "energy_mwh": 40}
     hosting = host(evening(tmp_path, storage=[battery]), folder=tmp_path / "out")

@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import nbformat
@@ -22,6 +23,11 @@ each_lesson = pytest.mark.parametrize("path", lessons(), ids=lambda path: path.s
 def folder(tmp_path):
     """A copy of the lessons and their sample files, outside the checkout."""
     return Path(shutil.copytree(NOTEBOOKS, tmp_path / "lessons"))
+
+
+def needs_its_extra(path):
+    if any("simbench:" in cell.source for cell in read(path).cells) and not find_spec("simbench"):
+        pytest.skip('needs the "simbench" extra: run `make test-all`')
 
 
 def nbval(path):
@@ -84,6 +90,7 @@ def test_shape(path):
 @pytest.mark.parametrize(("path", "changed", "variants"), list(other_parameters()))
 @pytest.mark.full
 def test_runs_with_other_parameters_marks_answers_and_can_be_run_again(path, changed, variants, folder):
+    needs_its_extra(path)
     done = execute(with_repeats(with_answers(read(path), variants)), folder / path.name, changed)
 
     by_id = {cell.id: cell for cell in done.cells}
@@ -102,6 +109,7 @@ def test_runs_with_other_parameters_marks_answers_and_can_be_run_again(path, cha
 @pytest.mark.lessons
 @each_lesson
 def test_stored_outputs_are_current_and_the_facts_and_solutions_hold(path, folder):
+    needs_its_extra(path)
     notebook = read(path)
     solutions = [solution_code(cell) for cell in tagged(notebook, "solution")]
     for check, given in (("check_facts", str(facts_file(path))), ("check_solutions", solutions)):

@@ -18,7 +18,8 @@ def simbench_net(code: str) -> pandapowerNet:
         import simbench
     except ImportError:
         raise InputError(
-            'a SimBench grid needs the optional extra "simbench" (380 MB on disk). Run: pip install simbench'
+            'a SimBench grid needs the optional extra "simbench" (380 MB on disk). Run "pip install simbench" or, if '
+            'you installed evlab with "uv tool install", repeat that command with "--with simbench".'
         ) from None
     if code not in (codes := simbench.collect_all_simbench_codes()):
         nearest = '", "'.join(difflib.get_close_matches(code, codes, cutoff=0))
