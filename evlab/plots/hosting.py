@@ -1,7 +1,6 @@
 """Hosting capacity, drawn on the grid."""
 
 from collections.abc import Mapping
-from os.path import commonprefix
 from typing import Any
 
 import numpy as np
@@ -63,10 +62,11 @@ def plot_sites(
         if (sizes == size).any():
             ax.scatter(*at[sizes == size].T, marker=marker, color=colour, label=meaning, **dot)
             ax.legend(loc="upper center", bbox_to_anchor=(0.5, 0.01), ncols=2)
-    shared = commonprefix(names).rfind(" ") + 1  # the words that all the names start with
+    start = "".join(names[0].rpartition(" ")[:2])  # such as "Bus ", which is left off if all the names have it
+    start *= all(name.startswith(start) for name in names)
     halo = [withStroke(linewidth=2.5, foreground="white")]
     for row in range(len(names)) if few else (0, -1):
-        name = plain(names[row][shared:])
+        name = plain(names[row].removeprefix(start))
         ax.annotate(name, at[row], (0, 9), textcoords="offset points", ha="center", size=9, path_effects=halo)
     style = StrMethodFormatter("{x:,.0f}" if sizes[found].max(initial=most) > 100 else "{x:g}")
     ax.figure.colorbar(dots, ax=ax, label=plain(label), format=style, shrink=0.7, aspect=30, pad=0.02)

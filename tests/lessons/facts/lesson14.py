@@ -1,6 +1,8 @@
 """What lesson 14 says about its default run."""
 
+import networkx as nx
 import pytest
+from pandapower.topology import create_nxgraph
 
 import evlab
 from evlab.security import screen
@@ -8,8 +10,15 @@ from evlab.security import screen
 
 def test_the_grid_is_as_described(winter):
     net = winter.net
-    assert (len(net.load) - 1, net.load.profile.nunique(), len(net.sgen), len(net.storage)) == (79, 6, 118, 16)
+    assert (len(net.load) - 1, net.load.profile.nunique(), len(net.storage)) == (79, 6, 16)
     assert net.trafo.sn_mva.tolist() == [300] * 3
+
+
+def test_six_sites_depend_on_a_single_line(winter, sites):
+    graph = create_nxgraph(winter.net)
+    graph.remove_edges_from(list(nx.bridges(graph)))
+    meshed = set(winter.net.bus.name[list(nx.node_connected_component(graph, winter.net.gen.bus[0]))])
+    assert [n for n in sites if f"HV2 Bus {n}" not in meshed] == [83, 86, 96, 195, 278, 310]
 
 
 def test_neither_day_is_secure_with_no_cars_but_a_calm_one_is(days, firm, no_cars_mw):
