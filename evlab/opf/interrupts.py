@@ -10,6 +10,7 @@ from typing import Any
 import casadi as ca
 
 _SAY_EVERY_S = 5.0
+_SIGNALS = signal.SIGINT, signal.SIGTERM  # the command line treats the second as Ctrl-C too
 
 
 class _Watcher(ca.Callback):
@@ -40,21 +41,22 @@ class _Watcher(ca.Callback):
 
 @contextmanager
 def watching(deadline: float, say: Callable[[str], None]) -> Iterator[_Watcher]:
-    """CasADi would swallow a KeyboardInterrupt, so Ctrl-C only asks IPOPT to stop, and is raised once it has."""
-    watcher, usual = _Watcher(deadline, say), signal.getsignal(signal.SIGINT)
+    """CasADi would swallow a KeyboardInterrupt, so a signal only asks IPOPT to stop, and is raised once it has."""
+    watcher, main = _Watcher(deadline, say), threading.current_thread() is threading.main_thread()
+    usual = {number: handler for number in _SIGNALS if main and callable(handler := signal.getsignal(number))}
 
     def hear(number: int, frame: Any) -> None:
         try:
-            usual(number, frame)  # type: ignore[misc,operator]
+            usual[signal.Signals(number)](number, frame)
         except BaseException as error:
             watcher.error = error
 
-    if listening := callable(usual) and threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGINT, hear)
+    for number in usual:
+        signal.signal(number, hear)
     try:
         yield watcher
     finally:
-        if listening:
-            signal.signal(signal.SIGINT, usual)
+        for number, handler in usual.items():
+            signal.signal(number, handler)
     if watcher.error is not None:
         raise watcher.error

@@ -54,7 +54,7 @@ def panels(study: Study, schedule_mw: Floats) -> Iterator[Panel]:
         if len(farms := table.dropna(subset="available_mw")):
             available_mw, given_mw = farms.groupby("hour")[["available_mw", "p_mw"]].sum().to_numpy().T
             yield Panel("Farms that may be curtailed", "MW", {"available": available_mw, "used": given_mw})
-        if stores := list(table.dropna(subset="stored_mwh").groupby("name", sort=False)):
+        if stores := list(table.dropna(subset="stored_mwh").round(4).groupby("name", sort=False)):  # no solver's noise
             yield Panel(
                 "Battery power, charging above 0", "MW", _few({name: own.p_mw.to_numpy() for name, own in stores})
             )

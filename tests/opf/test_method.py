@@ -10,6 +10,7 @@ import pytest
 
 import evlab
 from benchmarks.random_studies import examine, write_study
+from evlab.commands.cli import main
 from evlab.opf import interrupts, method
 from tests.generation.cases import QUADRATIC, case, small_study
 
@@ -90,6 +91,23 @@ def test_a_long_solve_shows_progress_and_hears_ctrl_c(study, monkeypatch, ctrl_c
     with pytest.raises(KeyboardInterrupt):
         evlab.solve(study, progress=progress)
     assert lines == ["IPOPT is at step 1", "IPOPT is at step 2"] and signal.getsignal(signal.SIGINT) is usual
+
+
+def test_a_polite_kill_between_two_of_ipopts_steps_stops_the_command(tmp_path, monkeypatch):
+    monkeypatch.setattr(interrupts._Watcher, "eval", killed_first(interrupts._Watcher.eval))
+    assert main(["solve", "paper", "--method", "ipopt", "--out", str(tmp_path / "out")]) == 130
+    assert not (tmp_path / "out").exists()
+
+
+def killed_first(method):
+    calls = count()
+
+    def wrapped(*arguments):
+        if not next(calls):
+            signal.raise_signal(signal.SIGTERM)
+        return method(*arguments)
+
+    return wrapped
 
 
 def test_a_day_with_an_hour_that_has_no_solution_ends_infeasible(tmp_path):
