@@ -7,6 +7,8 @@ from dataclasses import astuple, replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import pandas as pd
+
 from evlab.api import check, check_as_decided, solve
 from evlab.errors import InputError
 from evlab.fleet import Forecast
@@ -66,12 +68,15 @@ def moved(study: Study, bus: int | None) -> Study:
 
 def trial(study: Study, multiple: float, charging: str) -> Result:
     """A day at one multiple. Only its security matters, so it gets an objective that is easy to solve."""
-    study = scaled(study, multiple) if multiple else with_charging_fixed(study, 0 * study.forecast_mw)
     study = replace(study, weights=(0.0, 0.0, 1.0), scaling="forecast", bill_weight=0.0, curtailment_weight=0.0)
+    if fixed := charging == "uncontrolled" or not multiple:
+        tables = tuple(replace(each, fleet=None) for each in study.aggregators)  # so that none discharges
+        study = with_charging_fixed(replace(study, aggregators=tables), multiple * study.forecast_mw)
+    else:
+        study = scaled(study, multiple)
     if study.resources:
-        study = with_charging_fixed(study, study.forecast_mw) if charging == "uncontrolled" else study
         return solve(study, weights=(0, 0, 0), extra=declare_least_effort)
-    if charging == "uncontrolled" or not multiple:
+    if fixed and not study.generation:  # with units, only `solve` says why a day has failed
         return check(study)
     return solve(study, method="direct")  # Benders leaves it to this method to say "infeasible"
 
@@ -129,6 +134,20 @@ def _limit(day: Result) -> tuple[float, str, str, str, str]:
     if day.status == "not_converged" or not day.coverage["broken"]:
         unseen = "No day was found that also keeps the units' ramps and reserve, and the batteries' limits."
         return math.nan, "", "", "", " ".join(day.reasons) or unseen
-    worst = day.violations.iloc[0]
+    worst = _blocking_rows(day).iloc[0]
     said = wording.describe(worst.replace({"grid": ""}))  # with resources, that cause counts from this day's own plan
     return float(worst.hour), worst.outage, worst.kind, worst["where"], f"{said[0].upper()}{said[1:]}."
+
+
+def _blocking_rows(day: Result) -> pd.DataFrame:
+    """The violations of the state that blocks, at the decisions that came nearest to keeping it.
+
+    IPOPT stops once it has found such a state, so its day may pass other limits by far more than it must.
+    """
+    if day.blocking is None or day.method != "ipopt":
+        return day.violations
+    step, schedule_mw = day.blocking.hour, day.schedule_mw.copy()
+    schedule_mw[step] = day.blocking.charging_mw
+    rows, outage = check_as_decided(day.study, schedule_mw, day.blocking.study).violations, day.blocking.outage
+    rows = rows[(rows.hour == day.study.horizon.hour[step]) & (rows.outage == day.study.grid.outage_name(outage))]
+    return rows if len(rows) else day.violations

@@ -51,10 +51,10 @@ def plot_sites(
     ax = axes_or_new(ax, (7.5, 5.8))
     ends = np.stack([xy[grid.circuit.from_bus], xy[grid.circuit.to_bus]], axis=1)
     ax.add_collection(LineCollection(list(ends), colors="#a8a8a8", linewidths=1.2))
-    ax.scatter(*xy.T, 8, color="#a8a8a8")
+    ax.scatter(xy[:, 0], xy[:, 1], 8, color="#a8a8a8")
     dot: dict[str, Any] = {"s": 170 if few else 70, "edgecolor": "#333333", "zorder": 3}
     scale = Normalize(0, sizes[found].max(initial=most) or 1)
-    dots = ax.scatter(*at[found].T, c=sizes[found], norm=scale, cmap="viridis", **dot)
+    dots = ax.scatter(at[found, 0], at[found, 1], c=sizes[found], norm=scale, cmap="viridis", **dot)
     for size, marker, colour, meaning in (
         (0, "X", NO_SECURITY, "hosts none"),
         (np.inf, "D", "white", "no limit found"),

@@ -139,3 +139,8 @@ def test_a_study_on_a_pglib_case_is_written_and_its_intact_day_solves(tmp_path, 
     assert main(["new", str(tmp_path), "--grid", str(pglib_cases(name)[0])]) == 0
     study = evlab.load_study(tmp_path)
     assert power_flow(study, study.forecast_mw).solved.all()
+
+
+def test_a_simbench_grid_is_refused_with_the_lines_to_write(tmp_path, capsys):
+    assert main(["new", str(tmp_path / "mine"), "--grid", "simbench:1-HV-urban--2-no_sw"]) == 2
+    assert "start = 2016-12-24" in capsys.readouterr().err and not (tmp_path / "mine").exists()

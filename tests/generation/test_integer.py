@@ -144,6 +144,20 @@ def test_the_rule_saturates_as_the_power_flow_does(tmp_path, monkeypatch, dispat
     assert strict is None or strict.penalty > 1
 
 
+@pytest.mark.parametrize("most_units", [0, 3], ids=["as rows", "as combinations"])
+def test_the_rule_of_a_case_that_exports_is_the_power_flows(tmp_path, monkeypatch, most_units):
+    """The second unit keeps its 70 MW, and the first takes the rest."""
+    monkeypatch.setattr(combinations, "MOST_UNITS", most_units)
+    study = small_study(tmp_path, grid=case([(1, -200, 300), (1, 0, 100), (1, 0, 50)], QUADRATIC))
+    grid = replace(study.grid, case_p_mw=np.array([-150.0, 70.0, 20.0]))
+    study = replace(study, grid=grid, dispatch="case", generation=replace(study.generation, redispatch=False))
+    on = np.ones((24, 3), bool)
+    on[:2, 2] = on[2, 0] = False
+    proposal = cheapest(study, only=on)
+    usd = objectives(replace(study, plan=UnitPlan(on)), study.forecast_mw).cost
+    assert proposal.penalty < 1e-6 and proposal.value / PER_USD == pytest.approx(usd, rel=1e-5)
+
+
 @pytest.fixture
 def failing(monkeypatch):
     """Make HiGHS end with a status, on the runs that a function picks by their number and their presolve."""

@@ -1,5 +1,7 @@
 """Hosting capacities, against cases worked by hand and against the sizes on either side."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from hypothesis import strategies as st
 import evlab
 from evlab import InputError
 from evlab.hosting import host, scaled, search
+from evlab.readers.results import read_result
 from tests.resources.cases import DISPATCHED, day, like_vehicles, two_buses
 
 
@@ -55,11 +58,35 @@ def test_a_hosted_vehicle_gets_its_energy_within_its_stay(evening, tmp_path):
 
 
 @pytest.mark.full
+@pytest.mark.parametrize("battery_mw", [0, 5])
+def test_vehicles_that_may_discharge_are_hosted_too(evening, tmp_path, battery_mw):
+    """They all come and go together, so none can help another. A battery adds to the room in the evening."""
+    storage = [{"name": "B", "bus": 2, "power_mw": battery_mw, "energy_mwh": 40}] * bool(battery_mw)
+    study = evening(tmp_path, **like_vehicles(1000, arrival_h=17, stay_h=4, v2g_share=1), storage=storage)
+    hosting = host(study, folder=tmp_path / "out")
+    assert within_one_percent_under(hosting.uncontrolled, (15 + battery_mw) / 10)
+    assert within_one_percent_under(hosting.scheduled, 4 * (15 + battery_mw) / (15 / 0.9))
+    for charging in ("uncontrolled", "scheduled"):
+        saved = read_result(tmp_path / "out" / charging)
+        assert (saved.status, saved.summary["caution"]) == ("secure", None)
+
+
+@pytest.mark.full
 def test_just_under_is_secure_and_just_over_is_not(reference):
     hosting = host(reference)
     for factor, uncontrolled, scheduled in ((0.995, "secure", "secure"), (1.011, "insecure", "infeasible")):
         assert evlab.check(scaled(reference, factor * hosting.uncontrolled)).status == uncontrolled
         assert evlab.solve(scaled(reference, factor * hosting.scheduled)).status == scheduled
+
+
+@pytest.mark.full
+def test_the_limit_that_is_named_is_passed_by_no_more_than_the_extra_vehicles_explain():
+    """The line to bus 83 is just overloaded in the intact grid. The solve stops there, with others 16% too high."""
+    pytest.importorskip("simbench", reason='needs the "simbench" extra: run `make test-all`')
+    path = Path(__file__).parents[2] / "benchmarks" / "studies" / "simbench.toml"
+    study = evlab.load_study(path, settings={"time": {"step_minutes": 60}})
+    *limit, reason = search._limit(search.trial(study, 1.01**110, "uncontrolled"))
+    assert limit == [12, "intact", "overload", "branch HV2 Bus 78-HV2 Bus 83"] and "is at 100." in reason
 
 
 def test_each_bus_and_day_has_its_own_capacity_and_the_worst_day_counts(evening, tmp_path):

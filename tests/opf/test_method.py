@@ -6,11 +6,13 @@ from dataclasses import replace
 from itertools import chain, count, repeat
 
 import numpy as np
+import pandapower.networks
 import pytest
 
 import evlab
 from benchmarks.random_studies import examine, write_study
 from evlab.commands.cli import main
+from evlab.model.problem import Problem
 from evlab.opf import interrupts, method
 from tests.generation.cases import QUADRATIC, case, small_study
 
@@ -108,6 +110,21 @@ def killed_first(method):
         return method(*arguments)
 
     return wrapped
+
+
+def test_the_cases_base_power_does_not_change_the_answer(tmp_path):
+    """The grid has shunts, and units that reach their reactive limits."""
+    results = []
+    for net in (pandapower.networks.case30(), pandapower.networks.case30()):
+        net.sn_mva = 0.1 if results else 100
+        pandapower.to_json(net, str(tmp_path / "grid.json"))
+        (tmp_path / "study.toml").write_text(
+            '[grid]\ncase = "grid.json"\n[load]\nscale = 0.8\n[security]\noutages = ["1-2", "10-17"]\n'
+            '[generation]\nvoltage_control = true\n[[aggregator]]\nname = "EV"\nbus = 7\nvehicles = 5000\n'
+        )
+        results.append(evlab.solve(evlab.load_study(tmp_path)))
+    assert [(each.status, Problem(each.study).base_mva) for each in results] == [("secure", 100), ("secure", 100)]
+    assert results[1].objectives.total == pytest.approx(results[0].objectives.total, rel=1e-6)
 
 
 def test_a_day_with_an_hour_that_has_no_solution_ends_infeasible(tmp_path):

@@ -52,6 +52,15 @@ def test_a_result_is_solved_again_without_its_input_files(tmp_path, keys):
     assert evlab.solve(again).schedule_mw == pytest.approx(first.schedule_mw, abs=1e-6)
 
 
+def test_a_saved_record_opens_as_the_study_that_made_it(tmp_path):
+    """The file is never made again: every later release must open it."""
+    keys = STUDIES["discharge"] | STUDIES["units, a farm and a battery"] | STUDIES["vehicles on a short day"]
+    keys |= like_vehicles(50, v2g_share=1) | {"wind": [{"bus": 2, "capacity_mw": 9, "values": [0.5] * 24}]}
+    study, saved = two_buses(tmp_path, **keys), evlab.load_study(SAVED / "record1" / "recorded_study.zip")
+    assert identity(with_scales(saved)).keys() == identity(with_scales(study)).keys()
+    assert evlab.check(saved).objectives.cost == pytest.approx(evlab.check(study).objectives.cost)
+
+
 def test_changes_in_python_and_arguments_of_the_solve_are_recorded(reference, tmp_path):
     weaker = replace(reference, net=evlab.changes.with_ratings(reference.net, {"2-3": 650}))
     first = evlab.solve(weaker, weights=(1, 0, 0.1), energy="aggregator")

@@ -55,5 +55,5 @@ def test_the_numbers_in_the_solutions(
     assert (round(1000 * fleet.need_mwh / cars), round(july_mwh / fleet.need_mwh * cars, -5)) == (12, 1_400_000)
     assert 5.5 < july_mwh / loads_mw["24 December"].sum() < 6
     before, after, _ = multiples(slow, slow_mw, room_mw)
-    assert round(after / before, 1) == 2.7
+    assert round(after / before, 1) == 2.8
     assert (round(find_room_mw(everywhere).min()), round(hosted["least room (MW)"].sum(), -2)) == (320, 1500)
