@@ -7,6 +7,7 @@ from collections import defaultdict
 from importlib import import_module
 from pathlib import Path
 
+from pygments.lexers import TextLexer
 from sphinx.application import Sphinx
 
 import evlab
@@ -103,6 +104,7 @@ def _add_slides(app: Sphinx, error: Exception | None) -> None:
 
 
 def setup(app: Sphinx) -> None:
+    app.add_lexer("csv", TextLexer)
     app.connect("html-page-context", _link_slides)
     app.connect("build-finished", _add_slides)
     app.connect("source-read", _add_contents)
