@@ -89,6 +89,8 @@ class Hosting:
         if row.ending == "insecure_without_vehicles":
             remedy = "Correct the grid, free its controls, or waive its own violations under [security]."
             return f"The grid hosts no vehicles, as it is insecure without any{day}. {row.reason} {remedy}"
+        if row.ending == "not_converged" and not row.multiple:
+            return f"No capacity is known for {charging} charging, as the solver did not converge{day}. {row.reason}"
         size = f"{row.multiple:,.4g} times the study's fleets ({self._size(row)})" if row.multiple else "no vehicles"
         said = f"With {charging} charging, the grid hosts {'at least ' * (row.ending != 'limit')}{size}."
         if row.caution:

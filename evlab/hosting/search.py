@@ -96,7 +96,8 @@ def search(job: bytes, bus: int | None, charging: str) -> Found:
     """A worker's task. `job` is a pickled study."""
     study, empty = _without_vehicles(job)
     if empty.status not in PASSED:
-        return Found(0.0, "insecure_without_vehicles", empty.status, "", *_limit(empty))
+        ending = "not_converged" if empty.status == "not_converged" else "insecure_without_vehicles"
+        return Found(0.0, ending, empty.status, "", *_limit(empty))
     study, peak_mw = moved(study, bus), study.forecast_mw.sum(axis=1).max()
     lowest, highest = (round(math.log(mw / peak_mw, RATIO)) for mw in (LEAST_MW, MOST_MW))
 

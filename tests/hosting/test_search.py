@@ -118,6 +118,10 @@ def test_a_search_that_finds_no_limit_or_does_not_converge_gives_a_lower_bound(e
     monkeypatch.setattr(search, "solve", lambda study, method: evlab.solve(study, time_limit_s=1e-9))
     assert "the solver did not converge" in host(evening(tmp_path)).finding("scheduled")
 
+    hosting = host(evening(tmp_path, **DISPATCHED), folder=tmp_path / "out")  # nor with no vehicles
+    assert hosting.message.startswith("No capacity is known") and "insecure" not in hosting.message
+    assert "hosts no vehicles" not in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
 
 @pytest.mark.parametrize(
     ("keys", "said"),
