@@ -13,7 +13,7 @@ from evlab.api import check, check_as_decided, solve
 from evlab.errors import InputError
 from evlab.fleet import Forecast
 from evlab.generation.fixed import has_controls, with_charging_fixed
-from evlab.model.total import declare_least_effort
+from evlab.model.total import declare_control_effort
 from evlab.result import Result
 from evlab.security import PASSED
 from evlab.solvers.optimise import with_solver_notes
@@ -75,7 +75,7 @@ def trial(study: Study, multiple: float, charging: str) -> Result:
     else:
         study = scaled(study, multiple)
     if study.resources:
-        return solve(study, weights=(0, 0, 0), extra=declare_least_effort)
+        return solve(study, weights=(0, 0, 0), extra=declare_control_effort)
     if fixed and not study.generation:  # with units, only `solve` says why a day has failed
         return check(study)
     return solve(study, method="direct")  # Benders leaves it to this method to say "infeasible"
@@ -86,8 +86,9 @@ def hosted_day(study: Study, multiple: float, charging: str) -> Result:
     if not multiple:
         return check(study, 0 * study.forecast_mw)
     found, study = trial(study, multiple, charging), scaled(study, multiple)
-    day = check_as_decided(study, found.schedule_mw, found.study, "check" if charging == CHARGING[0] else found.method)
-    if charging == "uncontrolled" and not has_controls(study):
+    uncontrolled = charging == "uncontrolled"
+    day = check_as_decided(study, found.schedule_mw, found.study, "check" if uncontrolled else found.method)
+    if uncontrolled and not has_controls(study):
         return day
     return replace(day, study=with_solver_notes(day.study, _ANY_DAY))
 
@@ -149,6 +150,7 @@ def _blocking_rows(day: Result) -> pd.DataFrame:
         return day.violations
     step, schedule_mw = day.blocking.hour, day.schedule_mw.copy()
     schedule_mw[step] = day.blocking.charging_mw
-    rows, outage = check_as_decided(day.study, schedule_mw, day.blocking.study).violations, day.blocking.outage
-    rows = rows[(rows.hour == day.study.horizon.hour[step]) & (rows.outage == day.study.grid.outage_name(outage))]
+    rows = check_as_decided(day.study, schedule_mw, day.blocking.study).violations
+    hour, outage = day.study.horizon.hour[step], day.study.grid.outage_name(day.blocking.outage)
+    rows = rows[(rows.hour == hour) & (rows.outage == outage)]
     return rows if len(rows) else day.violations

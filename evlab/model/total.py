@@ -69,7 +69,7 @@ def declare_centring(problem: Problem, weight: float) -> None:
     problem.add_to_total(share * ((problem.vm_pu - DESIRED_VM_PU) / _USUAL_PU) ** 2 / len(study.grid.bus_names))
 
 
-def declare_least_effort(problem: Problem) -> None:
+def declare_control_effort(problem: Problem) -> None:
     """For a problem that only seeks a secure day: keep to the forecast, and use no farm or battery without need.
 
     Unlike the least curtailment, this is convex, and gives no reason to waste power in the lines or in a battery.
